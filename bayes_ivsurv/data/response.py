@@ -1,0 +1,51 @@
+"""The one form that every event time takes."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayes_ivsurv.arrays import Flags, Floats, Integers
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """Event times known to lie in ``(left, right]``, seen only if in ``(entry, until]``.
+
+    All four arrays have one value a row, with ``0 <= entry <= left <= right <= until <= inf``,
+    ``left`` finite and ``right > entry``. A time is exact where ``left == right``. Without
+    truncation ``entry`` is 0 and ``until`` is infinite.
+    """
+
+    name: str
+    left: Floats
+    right: Floats
+    entry: Floats
+    until: Floats
+
+    def __len__(self) -> int:
+        return len(self.left)
+
+    @property
+    def exact(self) -> Flags:
+        """Rows whose time is known."""
+        return self.left == self.right
+
+    @property
+    def has_event(self) -> Flags:
+        """Rows whose event is known to have happened."""
+        return np.isfinite(self.right)
+
+    @property
+    def last_time(self) -> float:
+        """The latest time at which anyone was seen."""
+        return float(np.where(self.has_event, self.right, self.left).max())
+
+    def take(self, rows: Integers | Flags) -> "Response":
+        """These rows alone."""
+        return replace(
+            self,
+            left=self.left[rows],
+            right=self.right[rows],
+            entry=self.entry[rows],
+            until=self.until[rows],
+        )

@@ -1,0 +1,33 @@
+"""The errors and warnings that users meet."""
+
+import os
+import warnings
+from collections.abc import Iterable
+
+_PACKAGE = os.path.dirname(__file__) + os.sep
+_LISTED = 5
+
+
+class DataError(ValueError):
+    """Input that cannot be analysed. The message names the cause and the remedy."""
+
+
+class DataWarning(UserWarning):
+    """Input that can be analysed, but may not mean what was intended."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A computation whose result should not be trusted as it stands."""
+
+
+def warn(message: str, category: type[Warning] = DataWarning) -> None:
+    """Warn from the first line outside this package, which is the user's."""
+    warnings.warn(message, category, skip_file_prefixes=(_PACKAGE,))
+
+
+def name_rows(labels: Iterable[object]) -> str:
+    """Row labels for a message: ``row 3``, ``rows 3, 8`` or ``rows 1, 2, 3, 4, 5 and 9 more``."""
+    labels = list(labels)
+    listed = ", ".join(str(label) for label in labels[:_LISTED])
+    rest = f" and {len(labels) - _LISTED} more" if len(labels) > _LISTED else ""
+    return f"{'row' if len(labels) == 1 else 'rows'} {listed}{rest}"
