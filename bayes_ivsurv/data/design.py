@@ -1,0 +1,190 @@
+"""Covariate matrices that remember how the training data were coded."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic import Formula
+from formulaic.transforms import C, ContrastsRegistry
+
+from bayes_ivsurv.arrays import Floats
+from bayes_ivsurv.data.columns import Table, as_frame, column, holds_numbers, name_values, numbers
+from bayes_ivsurv.data.groups import check_complete, find_level, level_codes, levels_of
+from bayes_ivsurv.data.terms import Coding, Factor, Terms, parse_terms
+from bayes_ivsurv.errors import DataError, name_rows, warn
+
+MAX_LEVELS = 500
+MAX_COEFFICIENTS = 2_000
+_FEW_LEVELS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The right side of a formula, with the levels, centres and knots of its training data.
+
+    Attributes:
+        names: The coefficients' names, such as ``treatment[T.radiotherapy]``.
+        columns: The data's columns that it uses, in order.
+        notes: What a user should know about how the columns were read.
+    """
+
+    names: tuple[str, ...]
+    columns: tuple[str, ...]
+    notes: tuple[str, ...]
+    _terms: Terms
+    _levels: tuple[tuple[Any, ...] | None, ...]
+
+    def matrix(self, newdata: Table) -> Floats:
+        """Rows by coefficients, with no intercept. A row does not depend on the others."""
+        frame = as_frame(newdata)
+        _check_columns(frame, self.columns)
+        if len(frame) == 0 or not self.names:
+            return np.empty((len(frame), len(self.names)))
+        return self._encode(frame)[1]
+
+    def _encode(self, frame: pd.DataFrame) -> tuple[tuple[str, ...], Floats]:
+        # formulaic sees only names made here and finished values, so it evaluates nothing.
+        pairs = list(zip(self._terms.factors, self._levels, strict=True))
+        values = [_values(factor, levels, frame) for factor, levels in pairs]
+        self._check_width(values)
+        products = [":".join(f"f{i}" for i in product) for product in self._terms.products]
+        with np.errstate(all="ignore"):
+            encoded = Formula(["1", *products]).get_model_matrix(
+                pd.DataFrame(index=range(len(frame))),
+                context={f"f{i}": value for i, value in enumerate(values)},
+                na_action="ignore",
+                output="numpy",
+            )
+        names = tuple(self._name(name) for name in encoded.model_spec.column_names[1:])
+        matrix = np.array(np.asarray(encoded)[:, 1:], dtype=float, order="C")
+        for name, bad in zip(names, ~np.isfinite(matrix.T), strict=True):
+            if bad.any():
+                raise DataError(
+                    f"The covariate {name!r} is not finite in {name_rows(frame.index[bad])}. "
+                    "Correct the rows or change the formula."
+                )
+        return names, matrix
+
+    def _check_width(self, values: list[Any]) -> None:
+        widths = [
+            len(levels) if levels else len(value) if isinstance(value, Mapping) else 1
+            for value, levels in zip(values, self._levels, strict=True)
+        ]
+        total = sum(math.prod(widths[i] for i in product) for product in self._terms.products)
+        if total > MAX_COEFFICIENTS:
+            raise DataError(
+                f"The formula asks for more than {MAX_COEFFICIENTS:,} coefficients. Simplify it."
+            )
+
+    def _name(self, encoded: str) -> str:
+        """``f0[T.1]:f1`` in the user's words."""
+
+        def restore(match: re.Match[str]) -> str:
+            name, levels = self._terms.factors[int(match[1])].name, self._levels[int(match[1])]
+            if match[3] is None:
+                return name
+            return f"{name}[{match[2] or ''}{levels[int(match[3])] if levels else match[3]}]"
+
+        return re.sub(r"f(\d+)(?:\[(\w\.)?(\d+)\])?", restore, encoded)
+
+
+def make_design(rhs: str, frame: Table) -> Design:
+    """Learn the coding of a formula's right side from a table with no missing values.
+
+    The baseline takes the intercept's place, so a category always has a reference level, even
+    under ``0 + g`` or ``g - 1``.
+    """
+    terms, frame = parse_terms(rhs), as_frame(frame)
+    _check_columns(frame, terms.columns)
+    if not terms.products:
+        return Design((), (), (), terms, ())
+    if len(frame) == 0:
+        raise DataError("There are no rows to analyse.")
+    levels = tuple(_learn_levels(factor, frame) for factor in terms.factors)
+    notes = tuple(
+        f"Column {factor.name!r} holds numbers stored as text, and is read as numbers. "
+        f"Write C({factor.name}) if they are categories."
+        for factor, known in zip(terms.factors, levels, strict=True)
+        if known is None and factor.expression.is_column and _has_text(frame[factor.name])
+    )
+    design = Design((), terms.columns, notes, terms, levels)
+    names, _ = design._encode(frame)
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    if repeated:
+        raise DataError(
+            f"Two coefficients would share the name {repeated[0]!r}. Rename the column or level."
+        )
+    for note in notes:
+        warn(note)
+    return replace(design, names=names)
+
+
+def _check_columns(frame: pd.DataFrame, names: tuple[str, ...]) -> None:
+    for name in names:
+        check_complete(column(frame, name), f"Column {name!r}")
+
+
+def _has_text(values: pd.Series) -> bool:
+    return values.dtype.kind == "O" and any(isinstance(cell, str) for cell in values)
+
+
+def _learn_levels(factor: Factor, frame: pd.DataFrame) -> tuple[Any, ...] | None:
+    """A categorical factor's levels; None for a numeric one."""
+    if factor.expression.is_basis:
+        return None
+    values, what = factor.expression.evaluate(frame), factor.expression.what
+    if factor.coding is None and holds_numbers(values):
+        return None
+    check_complete(values, what)
+    levels = levels_of(values, what)
+    if factor.coding is not None and factor.coding.levels is not None:
+        used = np.unique(level_codes(values, factor.coding.levels, what))
+        levels = tuple(factor.coding.levels[i] for i in used)
+    if len(levels) == 1:
+        raise DataError(
+            f"{what} is constant: every row has {name_values(levels)}, so its effect cannot be "
+            "estimated. Remove it from the formula."
+        )
+    if len(levels) > MAX_LEVELS or (len(levels) > _FEW_LEVELS and len(levels) == len(frame)):
+        raise DataError(
+            f"{what} has {len(levels)} levels in {len(frame)} rows, too many for a category. "
+            "Remove it from the formula if it is an identifier, or merge its levels."
+        )
+    return levels
+
+
+def _values(factor: Factor, levels: tuple[Any, ...] | None, frame: pd.DataFrame) -> Any:
+    """A factor as formulaic takes it: a column, a dict of columns, or coded categories."""
+    values, what = factor.expression.evaluate(frame), factor.expression.what
+    if factor.expression.is_basis:
+        return _basis_columns(values)
+    if levels is None:
+        return numbers(values, what, f"Write C({factor.name}) if the values are categories.")
+    codes = level_codes(values, levels, what)
+    return C(pd.Series(codes), _contrasts(factor, levels), levels=range(len(levels)))
+
+
+def _basis_columns(basis: Any) -> dict[Any, Floats]:
+    if isinstance(basis, Mapping):
+        return {key: np.asarray(values) for key, values in basis.items()}
+    names = getattr(getattr(basis, "__formulaic_metadata__", None), "column_names", None)
+    columns = np.asarray(basis).T
+    return dict(zip(names or range(len(columns)), columns, strict=True))
+
+
+def _contrasts(factor: Factor, levels: tuple[Any, ...]) -> Any:
+    coding = factor.coding or Coding()
+    if coding.sum_to_zero:
+        return ContrastsRegistry.sum()
+    reference = 0 if coding.reference is None else find_level(coding.reference, levels)
+    if reference < 0:
+        raise DataError(
+            f"{factor.expression.what} has no level {coding.reference!r} to be the reference. "
+            f"Use one of {name_values(levels)}."
+        )
+    return ContrastsRegistry.treatment(reference)

@@ -1,0 +1,195 @@
+"""The left side of a formula: each way of writing an event time, read as ``(left, right]``."""
+
+import ast
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayes_ivsurv.arrays import Flags, Floats
+from bayes_ivsurv.data.columns import is_missing, name_values, numbers, suggest
+from bayes_ivsurv.data.expressions import Expression, bind, called, constant, make_expression, spell
+from bayes_ivsurv.data.response import Response
+from bayes_ivsurv.data.syntax import Source, parse, read_source
+from bayes_ivsurv.data.validation import make_response
+from bayes_ivsurv.errors import DataError, name_rows, warn
+
+_COMMON = ("name", "entry", "until")
+_OPEN_ENDS = ("left", "right")
+_EVENT_WORDS = {"yes": "1", "true": "1", "no": "0", "false": "0"}
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """One event time as the formula writes it.
+
+    Attributes:
+        name: The response's name.
+        arguments: Expressions for ``left`` and ``right``, or for ``time`` and perhaps ``event``;
+            and perhaps for ``entry`` and ``until``.
+        inspected: Whether ``time`` is an inspection, so that an event came at some time before.
+    """
+
+    name: str
+    arguments: Mapping[str, Expression]
+    inspected: bool = False
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The columns used."""
+        return tuple(name for argument in self.arguments.values() for name in argument.columns)
+
+    @property
+    def required(self) -> tuple[str, ...]:
+        """The columns in which a missing value is a gap in the data, and not an open end."""
+        closed = (value for role, value in self.arguments.items() if role not in _OPEN_ENDS)
+        return tuple(name for argument in closed for name in argument.columns)
+
+    def read(self, frame: pd.DataFrame) -> tuple[Response, tuple[str, ...]]:
+        """The validated response, and notes on how it was read."""
+        given = {role: value for role, value in self.arguments.items() if role != "event"}
+        times = {role: _times(expression, frame) for role, expression in given.items()}
+        columns = {role: expression.text for role, expression in given.items()}
+        notes: tuple[str, ...] = ()
+        if "time" in times:
+            time = times["time"]
+            if np.isinf(time).any():
+                raise DataError(
+                    f"{given['time'].what} is infinite in {name_rows(frame.index[np.isinf(time)])}."
+                    " Give the time at which the subject was last seen."
+                )
+            happened = np.ones(len(frame), dtype=bool)
+            if "event" in self.arguments:
+                happened, notes = _events(self.arguments["event"], frame)
+            times["left"] = np.where(happened & self.inspected, 0.0, time)
+            times["right"] = np.where(happened, time, np.inf)
+            columns["left"] = columns["right"] = columns["time"]
+        response = make_response(
+            times["left"],
+            times["right"],
+            times.get("entry"),
+            times.get("until"),
+            name=self.name,
+            columns=columns,
+            rows=frame.index,
+        )
+        return response, notes
+
+
+def parse_outcomes(lhs: str) -> tuple[Outcome, ...]:
+    """Check a left side, such as ``Interval(a, b) + Surv(t, d)``, with no data at hand."""
+    source = read_source(lhs)
+    calls = _summands(parse(source.text, source))
+    outcomes = tuple(_outcome(call, str(i), source) for i, call in enumerate(calls, start=1))
+    names = [outcome.name for outcome in outcomes]
+    if len(set(names)) < len(names):
+        raise DataError(f"The responses are named {name_values(names)}. Give each its own name=.")
+    return outcomes
+
+
+def _summands(node: ast.expr) -> list[ast.expr]:
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add):
+        return _summands(node.left) + _summands(node.right)
+    return [node]
+
+
+def _outcome(node: ast.expr, name: str, source: Source) -> Outcome:
+    form = called(node)
+    if not isinstance(node, ast.Call) or form not in _FORMS:
+        raise DataError(
+            f"{spell(node, source)!r} is not a response.{suggest(form, _FORMS)} Left of '~', write "
+            "Interval(left, right), Surv(time, event) or CurrentStatus(time, event)."
+        )
+    nodes = _FORMS[form](node, source)
+    if "name" in nodes:
+        label = nodes.pop("name")
+        if not (isinstance(label, ast.Constant) and isinstance(label.value, str) and label.value):
+            raise DataError(f"In {form}(), name must be quoted text, as in name='blood'.")
+        name = label.value
+    arguments = {role: make_expression(value, source) for role, value in nodes.items()}
+    for argument in arguments.values():
+        if argument.is_basis:
+            raise DataError(f"{argument.text!r} gives several columns, so {form}() cannot take it.")
+    return Outcome(name, arguments, inspected=form == "CurrentStatus")
+
+
+def _both(call: ast.Call, first: str, second: str) -> dict[str, ast.expr]:
+    arguments = bind(call, [first, second], _COMMON)
+    if first not in arguments or second not in arguments:
+        raise DataError(f"{called(call)}() needs two arguments: {called(call)}({first}, {second}).")
+    return arguments
+
+
+def _surv(call: ast.Call, source: Source) -> dict[str, ast.expr]:
+    """R's ``Surv``, whose second argument is an event, a stop time or a right end."""
+    arguments = bind(call, ["time", "time2", "event"], ["type", *_COMMON])
+    kind = constant(arguments.pop("type"), source) if "type" in arguments else None
+    given = [arguments.pop(role) for role in ("time", "time2", "event") if role in arguments]
+    has_time = bool(call.args) or any(keyword.arg == "time" for keyword in call.keywords)
+    roles: tuple[str, ...]
+    match has_time, kind, len(given):
+        case True, None | "right", 1 | 2:
+            roles = ("time", "event")
+        case True, None | "counting", 3:
+            roles = ("entry", "time", "event")
+            if "entry" in arguments:
+                raise DataError("In Surv(start, stop, event), start is the entry. Remove entry=.")
+        case True, "interval2", 2:
+            roles = _OPEN_ENDS
+        case _:
+            raise DataError(
+                f"Cannot read {spell(call, source)!r}. Write Surv(time), Surv(time, event), "
+                "Surv(start, stop, event) or Surv(left, right, type='interval2')."
+            )
+    return dict(zip(roles, given, strict=False)) | arguments
+
+
+_FORMS: Mapping[str, Callable[[ast.Call, Source], dict[str, ast.expr]]] = {
+    "Interval": lambda call, source: _both(call, "left", "right"),
+    "CurrentStatus": lambda call, source: _both(call, "time", "event"),
+    "Surv": _surv,
+}
+
+
+def _times(expression: Expression, frame: pd.DataFrame) -> Floats:
+    """An argument's values: NaN where one of its columns is missing, and nowhere else."""
+    values = numbers(expression.evaluate(frame), expression.what)
+    if expression.is_column:
+        return values
+    missing = np.zeros(len(frame), dtype=bool)
+    for name in expression.columns:
+        missing |= is_missing(frame[name])
+    # An undefined result, such as the logarithm of a negative number, is not an open end.
+    undefined = np.isnan(values) & ~missing
+    if undefined.any():
+        raise DataError(
+            f"{expression.what} is undefined in {name_rows(frame.index[undefined])}. "
+            "Correct the rows or change the formula."
+        )
+    return np.where(missing, np.nan, values)
+
+
+def _events(expression: Expression, frame: pd.DataFrame) -> tuple[Flags, tuple[str, ...]]:
+    """Whether each row's event happened, and a note where that rests on R's coding."""
+    values = expression.evaluate(frame)
+    positions, distinct = pd.factorize(values.astype(object).map(str))
+    words = [_EVENT_WORDS.get(text.strip().lower(), text) for text in distinct]
+    codes = np.asarray(pd.to_numeric(words, errors="coerce"), dtype=float)[positions]
+    other = ~np.isin(codes, (0, 1))
+    if not other.any():
+        return codes == 1, ()
+    if expression.columns and np.isin(codes, (1, 2)).all():
+        note = (
+            f"{expression.what} is coded 1 and 2, and is read as in R: 1 is no event and 2 is an "
+            f"event. Write {expression.text} == 2 to confirm that, or {expression.text} == 1 for "
+            "the opposite."
+        )
+        warn(note)
+        return codes == 2, (note,)
+    found = values[other].iloc[np.unique(positions[other], return_index=True)[1]]
+    raise DataError(
+        f"{expression.what} must say whether the event happened, but has {name_values(found)} in "
+        f"{name_rows(frame.index[other])}. Use 0/1, yes/no or TRUE/FALSE, or a comparison such as "
+        "status == 2."
+    )

@@ -1,0 +1,201 @@
+"""A formula and a table, validated once into the arrays that every model starts from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayes_ivsurv.arrays import Floats, Integers
+from bayes_ivsurv.data.collinearity import check_collinearity
+from bayes_ivsurv.data.columns import Table, as_frame, column, is_missing, name_values, numbers
+from bayes_ivsurv.data.design import Design, make_design
+from bayes_ivsurv.data.groups import column_names, make_grouping
+from bayes_ivsurv.data.outcomes import parse_outcomes
+from bayes_ivsurv.data.response import Response
+from bayes_ivsurv.data.sample import Sample
+from bayes_ivsurv.data.syntax import split_formula
+from bayes_ivsurv.data.terms import parse_terms
+from bayes_ivsurv.data.validation import check_weights, one_per_row
+from bayes_ivsurv.errors import DataError, name_rows, warn
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """The rows to analyse.
+
+    ``prepare(study.formula, study.frame, weights=study.weights_column, keep=...)`` gives the same
+    arrays again, so those are all that a saved fit needs.
+
+    Attributes:
+        formula: As given.
+        frame: A copy of the rows kept and the columns used, with the user's row labels.
+        responses: One for each event time left of ``~``.
+        design: Codes new data as ``frame`` was coded.
+        covariates: Rows by coefficients, in the user's units, with no intercept.
+        weights: Positive frequency weights.
+        weights_column: The column of ``frame`` that holds them, if any were given.
+        notes: Which rows were left out, and how doubtful columns were read.
+    """
+
+    formula: str
+    frame: pd.DataFrame
+    responses: tuple[Response, ...]
+    design: Design
+    covariates: Floats
+    weights: Floats
+    weights_column: str | None
+    notes: tuple[str, ...]
+
+    def sample(self, strata: Sequence[str] = ()) -> Sample:
+        """The first response with its covariates, checked to be estimable.
+
+        Args:
+            strata: Columns, named in ``keep``, whose groups each have their own baseline.
+        """
+        response, grouping = self.responses[0], make_grouping(self.frame, strata)
+        stratum, labels = grouping.codes(self.frame), grouping.labels
+        check_events(response, stratum, labels)
+        check_collinearity(self.covariates, self.design.names, stratum)
+        return Sample(
+            response=response,
+            covariates=self.covariates,
+            names=self.design.names,
+            weights=self.weights,
+            stratum=stratum,
+            strata=labels,
+            rows=self.frame.index,
+        )
+
+    def stratum_of(self, newdata: Table, strata: Sequence[str]) -> Integers:
+        """Each new row's position in ``sample(strata).strata``."""
+        return make_grouping(self.frame, strata).codes(as_frame(newdata))
+
+
+def prepare(
+    formula: str,
+    data: Table,
+    *,
+    weights: str | ArrayLike | None = None,
+    missing: str = "raise",
+    keep: Sequence[str] = (),
+) -> Study:
+    """Validate a table against a formula such as ``"Interval(left, right) ~ treatment"``.
+
+    Args:
+        formula: The responses, ``~`` and the covariates.
+        data: A DataFrame or a dict of columns.
+        weights: Frequency weights: a column's name, or one value a row. Rows of weight 0 are
+            left out.
+        missing: ``"raise"`` refuses rows with a missing value and ``"drop"`` leaves them out, with
+            a warning. An interval's missing end is an open end, not a missing value.
+        keep: Further columns that the model needs, such as strata or clusters.
+    """
+    if not isinstance(missing, str) or missing not in ("raise", "drop"):
+        raise DataError(f'missing must be "raise" or "drop"; got {missing!r}.')
+    lhs, rhs = split_formula(formula)
+    outcomes = parse_outcomes(lhs)
+    others = [*parse_terms(rhs).columns, *column_names(keep)]
+    used = [name for outcome in outcomes for name in outcome.columns] + others
+    required = [name for outcome in outcomes for name in outcome.required] + others
+
+    frame, weights_column = _select(as_frame(data), used, weights)
+    notes: list[str] = []
+    if weights_column is not None:
+        frame = _without_zero_weights(frame, weights_column, notes)
+        required.append(weights_column)
+    frame = _complete_rows(frame, required, missing, notes).copy()
+
+    responses = []
+    for outcome in outcomes:
+        response, remarks = outcome.read(frame)
+        responses.append(response)
+        notes.extend(remarks)
+    design = make_design(rhs, frame)
+    counts = None if weights_column is None else frame[weights_column]
+    return Study(
+        formula=formula,
+        frame=frame,
+        responses=tuple(responses),
+        design=design,
+        covariates=design.matrix(frame),
+        weights=check_weights(counts, len(frame), column=weights_column or "weights"),
+        weights_column=weights_column,
+        notes=(*notes, *design.notes),
+    )
+
+
+def check_events(response: Response, stratum: Integers, labels: Sequence[str]) -> None:
+    """Refuse a response with no events, in all or in one stratum: it has no baseline to fit."""
+    if not response.has_event.any():
+        raise DataError(
+            "There are no events: every row is right-censored. Check how the event is coded."
+        )
+    counts = np.bincount(stratum[response.has_event], minlength=len(labels))
+    if not counts.all():
+        empty = name_values(labels[i] for i in np.flatnonzero(counts == 0))
+        raise DataError(
+            f"There are no events in stratum {empty}, so its baseline cannot be estimated. "
+            "Merge it with another stratum, or remove its rows."
+        )
+
+
+def _select(
+    table: pd.DataFrame, used: list[str], weights: str | ArrayLike | None
+) -> tuple[pd.DataFrame, str | None]:
+    """The columns used, the weights among them, and the name of the weights' column."""
+    names = list(dict.fromkeys([*used, weights] if isinstance(weights, str) else used))
+    for name in names:
+        column(table, name)
+    if len(table) == 0:
+        raise DataError("There are no rows to analyse.")
+    frame = table[names]
+    if weights is None or isinstance(weights, str):
+        return frame, weights
+    # A Series that has the table's labels in another order is matched by label, as pandas would.
+    if isinstance(weights, pd.Series) and _same_labels(weights.index, table.index):
+        weights = weights.reindex(table.index)
+    fresh = "weights"
+    while fresh in table.columns:
+        fresh += "_"
+    values = numbers(one_per_row(weights, "weights", table.index), "weights")
+    return frame.assign(**{fresh: values}), fresh
+
+
+def _same_labels(first: pd.Index, second: pd.Index) -> bool:
+    return first.is_unique and second.is_unique and set(first) == set(second)
+
+
+def _without_zero_weights(frame: pd.DataFrame, name: str, notes: list[str]) -> pd.DataFrame:
+    values = numbers(frame[name], f"Column {name!r}")
+    known = ~np.isnan(values)
+    if known.any():
+        check_weights(values[known], known.sum(), column=name, rows=frame.index[known])
+    zero = values == 0
+    if zero.any():
+        notes.append(
+            f"Left out {zero.sum()} of {len(frame)} rows for a weight of 0: "
+            f"{name_rows(frame.index[zero])}."
+        )
+    return frame[~zero]
+
+
+def _complete_rows(
+    frame: pd.DataFrame, required: list[str], missing: str, notes: list[str]
+) -> pd.DataFrame:
+    gaps = {name: absent for name in required if (absent := is_missing(frame[name])).any()}
+    if not gaps:
+        return frame
+    where = "; ".join(f"{name!r} in {name_rows(frame.index[rows])}" for name, rows in gaps.items())
+    if missing == "raise":
+        raise DataError(
+            f'Values are missing: {where}. Fill them in, or pass missing="drop" to leave those '
+            "rows out."
+        )
+    incomplete = np.any(list(gaps.values()), axis=0)
+    if incomplete.all():
+        raise DataError(f"Every row has a missing value, which leaves none to analyse: {where}.")
+    notes.append(f"Dropped {incomplete.sum()} of {len(frame)} rows with missing values: {where}.")
+    warn(notes[-1])
+    return frame[~incomplete]
