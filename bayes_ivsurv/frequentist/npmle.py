@@ -1,0 +1,126 @@
+"""The semiparametric maximum-likelihood estimate under proportional hazards or odds."""
+
+import numpy as np
+
+from bayes_ivsurv.arrays import Floats
+from bayes_ivsurv.data.sample import Sample
+from bayes_ivsurv.errors import DataError
+from bayes_ivsurv.estimate import Estimate
+from bayes_ivsurv.frequentist.convex_minorant import (
+    ACCEPTABLE_VIOLATION,
+    maximise_baseline,
+    starting_baseline,
+)
+from bayes_ivsurv.frequentist.information import (
+    absurd,
+    convergence_notes,
+    invert,
+    labelled,
+    standardise,
+)
+from bayes_ivsurv.frequentist.links import PROPORTIONAL
+from bayes_ivsurv.frequentist.newton import Derivatives, maximise
+from bayes_ivsurv.frequentist.node_likelihood import NodeLikelihood
+from bayes_ivsurv.frequentist.node_newton import NodeEquations
+from bayes_ivsurv.frequentist.support import innermost
+
+
+def npmle(sample: Sample, link: str) -> Estimate:
+    """Maximise the likelihood over the coefficients and an arbitrary baseline for each stratum.
+
+    A row contributes ``(S(left) - S(right)) / (S(entry) - S(until))``, and an exact time its mass.
+    Under ``"cox"``, ``S = S0 ** exp(x'b)`` (Finkelstein 1986). Under ``"odds"``, the odds of the
+    event are the baseline's times ``exp(x'b)``. Censoring and truncation are taken to be
+    independent of the event time given the covariates.
+
+    The covariance inverts the curvature of the profile log-likelihood, measured over one standard
+    error to either side (Murphy and van der Vaart 2000).
+    """
+    if link not in PROPORTIONAL:
+        raise DataError(f"The NPMLE's link must be 'cox' or 'odds'; got {link!r}.")
+    design, spread = standardise(sample)
+    profile = _Profile(sample, link, design)
+    maximum = maximise(
+        profile, np.zeros(len(spread)), hopeless=lambda b: absurd(design, b), iterations=60
+    )
+    notes = convergence_notes(sample, maximum, -maximum.hessian)
+    cov = invert(-maximum.hessian)
+    with np.errstate(all="ignore"):
+        if not notes and not profile.violation < ACCEPTABLE_VIOLATION:
+            notes = ("The baseline does not meet the Kuhn-Tucker conditions for a maximum.",)
+        if not notes:
+            cov = _profile_covariance(profile, maximum.point, cov)
+    return Estimate(
+        "npmle",
+        *labelled(sample.names, maximum.point / spread, cov / np.outer(spread, spread)),
+        loglik=maximum.value,
+        converged=not notes,
+        notes=notes,
+    )
+
+
+class _Profile:
+    """The log-likelihood maximised over the baselines, each search starting from the best yet."""
+
+    def __init__(self, sample: Sample, link: str, design: Floats) -> None:
+        self._link = PROPORTIONAL[link]
+        self._count = count = design.shape[1]
+        self._supports, self._designs = [], []
+        for stratum in np.unique(sample.stratum):
+            own = sample.stratum == stratum
+            support = innermost(
+                sample.response.take(own),
+                sample.weights[own],
+                before=count > 0 and link == "odds",
+                after=count > 0,
+            )
+            self._supports.append(support)
+            self._designs.append(design[own][support.row])
+        self._baselines = [starting_baseline(support) for support in self._supports]
+        self._best = -np.inf
+        self.violation = np.inf
+
+    def __call__(self, coefficients: Floats) -> tuple[float, Derivatives]:
+        strata = zip(self._supports, self._designs, self._baselines, strict=True)
+        states = [
+            maximise_baseline(NodeLikelihood(support, self._link, design @ coefficients, start))
+            for support, design, start in strata
+        ]
+        value = sum(state.value for state in states)
+        if np.isfinite(value) and value > self._best:
+            self._best, self._baselines = value, [state.baseline for state in states]
+            self.violation = max(state.violation for state in states)
+        return value, lambda: self._derivatives(states)
+
+    def _derivatives(self, states: list[NodeLikelihood]) -> tuple[Floats, Floats]:
+        """The baseline is at its maximum, so its response to a change enters only the Hessian."""
+        gradient, hessian = np.zeros(self._count), np.zeros((self._count, self._count))
+        if not self._count:
+            return gradient, hessian
+        for state, design in zip(states, self._designs, strict=True):
+            slope, second, cross = state.in_coefficients(design)
+            equations = NodeEquations(state, np.diff(state.baseline) > 0)
+            by_run = np.array([equations.gather(column) for column in cross.T])
+            response = np.array([equations.solve(column) for column in by_run])
+            gradient += slope
+            hessian += second + by_run @ response.T
+        return gradient, (hessian + hessian.T) / 2
+
+
+def _profile_covariance(profile: _Profile, estimate: Floats, local: Floats) -> Floats:
+    """Central differences of the profile score, along axes that ``local`` makes one unit long.
+
+    The curvature at the estimate itself holds the baseline's jumps in their places. Over a
+    standard error they move, and that is the curvature that theory supports.
+    """
+    if not len(estimate):
+        return local
+    axes = np.linalg.cholesky(local)
+
+    def score(point: Floats) -> Floats:
+        return profile(point)[1]()[0]
+
+    change = np.array([score(estimate - axis) - score(estimate + axis) for axis in axes.T]) @ axes
+    if not np.isfinite(change).all():
+        return local
+    return axes @ invert((change + change.T) / 4) @ axes.T

@@ -1,0 +1,50 @@
+"""Sums over the rows at risk, for exact and right-censored times with delayed entry."""
+
+import numpy as np
+
+from bayes_ivsurv.arrays import Floats, Integers
+from bayes_ivsurv.data.sample import Sample
+from bayes_ivsurv.errors import DataError, name_rows
+
+
+def require_right_censored(sample: Sample, method: str, remedy: str) -> None:
+    """Refuse rows whose place in a risk set is unknown."""
+    response = sample.response
+    faults = {
+        "interval or left censoring": response.has_event & ~response.exact,
+        "right truncation": np.isfinite(response.until),
+    }
+    for fault, rows in faults.items():
+        if rows.any():
+            raise DataError(
+                f"{method} needs exact or right-censored times, but there is {fault} in "
+                f"{name_rows(sample.rows[rows])}. Use the method {remedy!r} instead."
+            )
+
+
+class RiskSets:
+    """Who is at risk at each of some increasing times: the rows with ``entry < t <= exit``."""
+
+    def __init__(self, entry: Floats, exit_: Floats, times: Floats) -> None:
+        self.size = len(times)
+        self._first = np.searchsorted(times, entry, side="right")
+        self._stop = np.searchsorted(times, exit_, side="right")
+
+    def over_rows(self, values: Floats) -> Floats:
+        """Times by columns: the sum of ``values`` (rows by columns) over each risk set."""
+        change = totals(self._stop, values, self.size + 1)
+        change -= totals(self._first, values, self.size + 1)
+        return np.cumsum(change[:0:-1], axis=0)[::-1]
+
+    def over_times(self, values: Floats) -> Floats:
+        """For each row, the sum of ``values`` over the times at which it is at risk."""
+        running = np.r_[0, np.cumsum(values)]
+        return running[self._stop] - running[self._first]
+
+
+def totals(group: Integers, values: Floats, size: int) -> Floats:
+    """Groups by columns: the sum of ``values`` (rows by columns) within each group."""
+    sums = np.zeros((size, values.shape[1]))
+    for j, column in enumerate(values.T):
+        sums[:, j] = np.bincount(group, column, size)
+    return sums
