@@ -46,9 +46,9 @@ def check_collinearity(
     triangle = np.linalg.qr(within, mode="r")
     dependent = np.flatnonzero(np.abs(np.diag(triangle)) < _TOLERANCE)
     if len(dependent):
-        j = dependent[0]
+        j = int(dependent[0])
         shares = np.linalg.solve(triangle[:j, :j], triangle[:j, j])
-        partners = name_values(names[i] for i in np.flatnonzero(np.abs(shares) > 1e-5))
+        partners = name_values(names[i] for i in range(j) if abs(shares[i]) > 1e-5)
         if np.linalg.norm(standard[:, j] - standard[:, :j] @ shares) > _TOLERANCE:
             partners += " and the strata"
         raise DataError(

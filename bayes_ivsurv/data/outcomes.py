@@ -46,6 +46,18 @@ class Outcome:
         closed = (value for role, value in self.arguments.items() if role not in _OPEN_ENDS)
         return tuple(name for argument in closed for name in argument.columns)
 
+    def check_coding_survives(self, whole: pd.DataFrame, kept: pd.DataFrame) -> None:
+        """Refuse to read events coded 1 and 2 as all 1, because each 2 was in a row left out."""
+        event = self.arguments.get("event")
+        if event is None or not event.is_column:
+            return
+        before, after = (_event_codes(event.evaluate(frame)) for frame in (whole, kept))
+        if (after == 1).all() and (before == 2).any() and not (before == 0).any():
+            raise DataError(
+                f"{event.what} is coded 1 and 2, but every row with a 2 is left out. "
+                f"Say which is the event: {event.text} == 1 or {event.text} == 2."
+            )
+
     def read(self, frame: pd.DataFrame) -> tuple[Response, tuple[str, ...]]:
         """The validated response, and notes on how it was read."""
         given = {role: value for role, value in self.arguments.items() if role != "event"}
@@ -170,12 +182,17 @@ def _times(expression: Expression, frame: pd.DataFrame) -> Floats:
     return np.where(missing, np.nan, values)
 
 
+def _event_codes(values: pd.Series) -> Floats:
+    """Numbers as they are, yes and no as 1 and 0, and NaN for anything else."""
+    positions, distinct = pd.factorize(values.astype(object).map(str))
+    words = [_EVENT_WORDS.get(text.strip().lower(), text) for text in distinct]
+    return np.asarray(pd.to_numeric(words, errors="coerce"), dtype=float)[positions]
+
+
 def _events(expression: Expression, frame: pd.DataFrame) -> tuple[Flags, tuple[str, ...]]:
     """Whether each row's event happened, and a note where that rests on R's coding."""
     values = expression.evaluate(frame)
-    positions, distinct = pd.factorize(values.astype(object).map(str))
-    words = [_EVENT_WORDS.get(text.strip().lower(), text) for text in distinct]
-    codes = np.asarray(pd.to_numeric(words, errors="coerce"), dtype=float)[positions]
+    codes = _event_codes(values)
     other = ~np.isin(codes, (0, 1))
     if not other.any():
         return codes == 1, ()
@@ -187,7 +204,7 @@ def _events(expression: Expression, frame: pd.DataFrame) -> tuple[Flags, tuple[s
         )
         warn(note)
         return codes == 2, (note,)
-    found = values[other].iloc[np.unique(positions[other], return_index=True)[1]]
+    found = values[other][~values[other].map(str).duplicated().to_numpy()]
     raise DataError(
         f"{expression.what} must say whether the event happened, but has {name_values(found)} in "
         f"{name_rows(frame.index[other])}. Use 0/1, yes/no or TRUE/FALSE, or a comparison such as "

@@ -100,7 +100,8 @@ def prepare(
     used = [name for outcome in outcomes for name in outcome.columns] + others
     required = [name for outcome in outcomes for name in outcome.required] + others
 
-    frame, weights_column = _select(as_frame(data), used, weights)
+    table = as_frame(data)
+    frame, weights_column = _select(table, used, weights)
     notes: list[str] = []
     if weights_column is not None:
         frame = _without_zero_weights(frame, weights_column, notes)
@@ -109,6 +110,8 @@ def prepare(
 
     responses = []
     for outcome in outcomes:
+        if len(frame) < len(table):
+            outcome.check_coding_survives(table, frame)
         response, remarks = outcome.read(frame)
         responses.append(response)
         notes.extend(remarks)
@@ -134,7 +137,7 @@ def check_events(response: Response, stratum: Integers, labels: Sequence[str]) -
         )
     counts = np.bincount(stratum[response.has_event], minlength=len(labels))
     if not counts.all():
-        empty = name_values(labels[i] for i in np.flatnonzero(counts == 0))
+        empty = name_values(label for label, count in zip(labels, counts, strict=True) if not count)
         raise DataError(
             f"There are no events in stratum {empty}, so its baseline cannot be estimated. "
             "Merge it with another stratum, or remove its rows."
