@@ -28,6 +28,8 @@ _NUMBER = {
 
 def find_decimal(columns: Mapping[str, pd.Series], delimiter: str) -> str:
     """The decimal mark that the numbers show. ``1,234`` shows none, since it may be a thousand."""
+    if delimiter != ";" and not any("," in "".join(cells) for cells in columns.values()):
+        return "."
     examples: dict[str, str] = {}
     for name, cells in columns.items():
         readings = {
@@ -88,5 +90,5 @@ def is_number(text: str) -> bool:
 
 def _plain(text: str, decimal: str) -> str:
     """A number as Python spells it; empty if the text is none."""
-    text = text.translate(_SYMBOLS)
+    text = text if text.isascii() else text.translate(_SYMBOLS)
     return text.translate(_UNGROUP[decimal]) if _NUMBER[decimal].fullmatch(text) else ""

@@ -211,7 +211,7 @@ class _Translator:
             for i, op in enumerate(node.ops):
                 pair = values[i : i + 2]
                 if isinstance(op, ast.Eq | ast.NotEq) and _are_labels(pair):
-                    sides = [np.asarray(side, dtype=object).astype(str) for side in pair]
+                    sides = [pd.Series(side, dtype=object).map(str).to_numpy() for side in pair]
                 else:
                     sides = [self._numbers(operands[j], values[j], frame) for j in (i, i + 1)]
                 holds &= _COMPARISONS[type(op)](*sides)

@@ -109,6 +109,10 @@ def parse(text: str, source: Source) -> ast.expr:
             level = [child for node in level for child in ast.iter_child_nodes(node)]
         if level:
             raise DataError(f"The formula nests more than {MAX_DEPTH} levels deep. Simplify it.")
+        # An escape such as '\ud800' makes text that pandas cannot store.
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Constant) and isinstance(node.value, str):
+                node.value.encode()
         return _JoinDots().visit(tree)
 
 

@@ -149,6 +149,7 @@ def test_any_level_works():
         ("C(g, contr.treatment('z'))", "no level 'z'"),
         ("C(g, levels=['a', 'b'])", "unknown level 'c'"),
         ("C(x > 0)", "is constant"),
+        (r"I(x - '\ud800')", "Cannot read"),
         ("x | g", "Cannot read"),
         ("falg", "Did you mean 'flag'"),
     ],
