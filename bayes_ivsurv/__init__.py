@@ -1,0 +1,62 @@
+"""Bayesian survival analysis for interval-censored event times, on PyMC.
+
+Names are imported on first use, so that the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bayes_ivsurv import frequentist as frequentist
+    from bayes_ivsurv.data import datasets as datasets
+    from bayes_ivsurv.data.reading import read_table as read_table
+    from bayes_ivsurv.errors import ConvergenceWarning as ConvergenceWarning
+    from bayes_ivsurv.errors import DataError as DataError
+    from bayes_ivsurv.errors import DataWarning as DataWarning
+    from bayes_ivsurv.estimate import Estimate as Estimate
+    from bayes_ivsurv.models.additive import AdditiveHazards as AdditiveHazards
+    from bayes_ivsurv.models.aft import AcceleratedFailureTime as AcceleratedFailureTime
+    from bayes_ivsurv.models.cox import Cox as Cox
+    from bayes_ivsurv.models.odds import ProportionalOdds as ProportionalOdds
+    from bayes_ivsurv.models.registry import load as load
+    from bayes_ivsurv.parts.baseline_specs import Piecewise as Piecewise
+    from bayes_ivsurv.parts.baseline_specs import Spline as Spline
+    from bayes_ivsurv.parts.baseline_specs import Step as Step
+    from bayes_ivsurv.parts.priors import Exponential as Exponential
+    from bayes_ivsurv.parts.priors import Gamma as Gamma
+    from bayes_ivsurv.parts.priors import HalfNormal as HalfNormal
+    from bayes_ivsurv.parts.priors import LogNormal as LogNormal
+    from bayes_ivsurv.parts.priors import Normal as Normal
+    from bayes_ivsurv.parts.priors import StudentT as StudentT
+    from bayes_ivsurv.results.fit import Fit as Fit
+
+__version__ = "0.1.0"
+
+_MODULES = {"datasets": "data.datasets", "frequentist": "frequentist"}
+_NAMES = {
+    "data.reading": ("read_table",),
+    "errors": ("ConvergenceWarning", "DataError", "DataWarning"),
+    "estimate": ("Estimate",),
+    "models.additive": ("AdditiveHazards",),
+    "models.aft": ("AcceleratedFailureTime",),
+    "models.cox": ("Cox",),
+    "models.odds": ("ProportionalOdds",),
+    "models.registry": ("load",),
+    "parts.baseline_specs": ("Piecewise", "Spline", "Step"),
+    "parts.priors": ("Exponential", "Gamma", "HalfNormal", "LogNormal", "Normal", "StudentT"),
+    "results.fit": ("Fit",),
+}
+_HOMES = {name: module for module, names in _NAMES.items() for name in names}
+__all__ = sorted([*_MODULES, *_HOMES])
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"{__name__}.{_MODULES[name]}")
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

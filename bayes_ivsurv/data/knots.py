@@ -1,0 +1,56 @@
+"""Where a baseline's knots and steps go. Both the Bayesian and the frequentist side use these."""
+
+import numpy as np
+
+from bayes_ivsurv.arrays import Floats
+from bayes_ivsurv.data.pilot import pilot
+from bayes_ivsurv.data.response import Response
+
+_MOST_QUANTILES = 12
+_MOST_GRADING = 16
+_STEEPEST = 5.0
+
+
+def observed_times(response: Response) -> Floats:
+    """Every distinct positive, finite time in the response."""
+    times = np.concatenate([response.left, response.right, response.entry, response.until])
+    return np.unique(times[np.isfinite(times) & (times > 0)])
+
+
+def place_breaks(
+    response: Response, weights: Floats, boundary: tuple[float, float], count: int | None
+) -> tuple[float, ...]:
+    """The boundary with distinct interior knots at quantiles of the event times.
+
+    With no ``count``, it grows as the cube root of the number of events, and further knots are
+    added wherever a span is much longer than its neighbour.
+    """
+    picture = pilot(response, weights)
+    automatic = count is None
+    if count is None:
+        events = weights[response.has_event].sum()
+        count = int(min(1.4 * events ** (1 / 3), _MOST_QUANTILES))
+    lower, upper = boundary
+    interior = picture.quantiles(np.arange(1, count + 1) / (count + 1))
+    margin = 1e-9 * (upper - lower)
+    interior = interior[(interior > lower + margin) & (interior < upper - margin)]
+    breaks = np.unique(np.concatenate([[lower], interior, [upper]]))
+    return tuple((_graded(breaks) if automatic else breaks).tolist())
+
+
+def _graded(breaks: Floats) -> Floats:
+    """Split long spans that border short ones.
+
+    A basis function covers several spans. Without this, the hazard of a burst of events would
+    leak across the long quiet stretch beside it.
+    """
+    for _ in range(_MOST_GRADING):
+        spans = np.diff(breaks)
+        growth = np.log(spans[1:] / spans[:-1])
+        if not growth.size or np.abs(growth).max() <= np.log(_STEEPEST) + 1e-6:
+            break
+        at = int(np.argmax(np.abs(growth).round(6)))
+        short, long = sorted(spans[at : at + 2])
+        reach = min(0.9 * _STEEPEST * short, long / 2)
+        breaks = np.sort(np.append(breaks, breaks[at + 1] + np.sign(growth[at]) * reach))
+    return breaks

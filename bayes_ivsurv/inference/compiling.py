@@ -1,0 +1,88 @@
+"""Compile a graph once for each model structure.
+
+A *tree* is a frozen dataclass or a tuple whose fields are NumPy arrays, further trees, or fixed
+values such as a link. Its arrays become inputs of the compiled function, and everything else is
+its structure. A graph is built from a copy of the tree with symbols in place of the arrays, so it
+cannot come to depend on the data or on their size.
+"""
+
+import threading
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, fields, is_dataclass, replace
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+
+from bayes_ivsurv.arrays import Floats, Tensor
+
+type Graph[Tree] = Callable[[Tensor, Tree], Sequence[Tensor]]
+
+_functions: dict[Hashable, Callable[..., Any]] = {}
+_compiling = threading.RLock()
+
+
+def map_arrays[Tree](change: Callable[[NDArray[Any]], Any], tree: Tree) -> Tree:
+    """A copy of the tree with ``change`` applied to each array, always in the same order."""
+    if isinstance(tree, np.ndarray):
+        # Numba compiles anew for each element type, memory order and read-only flag.
+        kind = np.float64 if tree.dtype.kind == "f" else np.int64
+        return change(np.require(tree, kind, ["C", "A", "W"]))
+    if isinstance(tree, tuple):
+        return tuple(map_arrays(change, branch) for branch in tree)  # type: ignore[return-value]
+    if is_dataclass(tree) and not isinstance(tree, type):
+        changed = {f.name: map_arrays(change, getattr(tree, f.name)) for f in fields(tree)}
+        return replace(tree, **changed)
+    return tree
+
+
+def structure(tree: object) -> Hashable:
+    """What is left of a tree without its arrays' values and sizes."""
+    return map_arrays(lambda array: (array.dtype.name, array.ndim), tree)
+
+
+@dataclass(frozen=True)
+class Compiled:
+    """A compiled function of one vector, with its other inputs bound."""
+
+    function: Callable[..., Any]
+    arrays: tuple[NDArray[Any], ...]
+
+    def __call__(self, vector: Floats) -> tuple[Floats, ...]:
+        return self.function(np.array(vector, dtype=float), *self.arrays)
+
+    def over(self, vectors: Floats) -> list[Floats]:
+        """Each output, stacked over the rows of ``vectors``."""
+        rows = np.array(vectors, dtype=float, order="C")
+        results = [self.function(row, *self.arrays) for row in rows]
+        return [np.array(output) for output in zip(*results, strict=True)]
+
+
+def compiled[Tree](graph: Graph[Tree], tree: Tree) -> Compiled:
+    """``graph(vector, tree)`` as a fast function of the vector.
+
+    ``graph`` must be hashable, and equal from one call to the next: a module's function will do.
+    """
+    arrays: list[NDArray[Any]] = []
+    map_arrays(arrays.append, tree)
+    key = (graph, structure(tree))
+    with _compiling:
+        if key not in _functions:
+            _functions[key] = _compile(graph, tree)
+    return Compiled(_functions[key], tuple(arrays))
+
+
+def _compile[Tree](graph: Graph[Tree], tree: Tree) -> Callable[..., Any]:
+    inputs = [pt.dvector("vector")]
+
+    def symbol(array: NDArray[Any]) -> Tensor:
+        inputs.append(pt.tensor(dtype=array.dtype.name, shape=(None,) * array.ndim))
+        return inputs[-1]
+
+    # Reordered arithmetic would undo the forms that keep the tails accurate.
+    with pytensor.config.change_flags(floatX="float64", numba__fastmath=False):
+        outputs = graph(inputs[0], map_arrays(symbol, tree))
+        function = pytensor.function(inputs, list(outputs), mode="NUMBA", on_unused_input="ignore")
+    return function.vm.jit_fn

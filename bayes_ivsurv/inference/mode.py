@@ -1,0 +1,152 @@
+"""The top of the posterior, or of the likelihood alone."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bayes_ivsurv.arrays import Flags, Floats
+from bayes_ivsurv.inference.compiling import Compiled
+from bayes_ivsurv.inference.newton import Summit, derivative, inverse_root, maximise
+from bayes_ivsurv.inference.program import Program
+from bayes_ivsurv.parts.lowest_risk import LowestRisk
+
+_MOST_WALLS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """A maximum, with its normal approximation.
+
+    Attributes:
+        vector: The layout's parameters.
+        root: The approximate covariance of ``vector`` is ``root @ root.T``.
+        summit: The search's end, in the coordinates that it used.
+    """
+
+    vector: Floats
+    root: Floats
+    summit: Summit
+
+
+@dataclass(frozen=True, eq=False)
+class Kink:
+    """An additive hazard's minimum over rows, which makes the objective only piecewise smooth.
+
+    Attributes:
+        lowest_risk: The minimum.
+        swapped: The program with another minimum in its place.
+    """
+
+    lowest_risk: LowestRisk
+    swapped: Callable[[LowestRisk], Program]
+
+
+@dataclass(frozen=True, eq=False)
+class _Search:
+    """An objective in coordinates of unit scale, in which the coefficients are ``place``."""
+
+    compile: Callable[[Program], Compiled]
+    unit: Floats
+    bounded: Flags
+    place: slice
+
+    def climb(self, program: Program, start: Floats, walls: Floats | None = None) -> Summit:
+        function = self.compile(program)
+
+        def objective(point: Floats) -> tuple[float, Floats]:
+            value, gradient, _ = function(point * self.unit)
+            return float(value), gradient * self.unit
+
+        # Trial points may overflow. They are refused, so NumPy need not speak of them.
+        with np.errstate(all="ignore"), threadpool_limits(1):
+            return maximise(objective, start, self.bounded, walls)
+
+
+def likelihood_mode(program: Program, kink: Kink | None = None) -> Mode:
+    """The maximum likelihood. Weights that end at 0 are held there for the covariance."""
+    layout = program.layout
+    place = layout.packing.place("coefficients")
+    search = _Search(Program.log_likelihood, layout.unit, layout.non_negative, place)
+    summit = _find(search, program, layout.start / layout.unit, kink)
+    free = ~layout.non_negative | (summit.point > 0)
+    root = np.zeros((len(free), free.sum()))
+    root[free] = _root(summit.curvature[np.ix_(free, free)])
+    return Mode(summit.point * layout.unit, root * layout.unit[:, None], summit)
+
+
+def posterior_mode(program: Program, kink: Kink | None = None) -> Mode:
+    """The maximum of the posterior density in PyMC's unconstrained coordinates."""
+    packing = program.packing(program.variables.free)
+    size = packing.edges[-1]
+    unbounded = np.zeros(size, dtype=bool)
+    place = packing.place("coefficients_standardised")
+    search = _Search(Program.posterior, np.ones(size), unbounded, place)
+    summit = _find(search, program, np.zeros(size), kink)
+    posterior, count = program.posterior(), len(program.layout.start)
+
+    def parameters(point: Floats) -> Floats:
+        return posterior(point)[2][:count]
+
+    root = derivative(parameters, summit.point, unbounded) @ _root(summit.curvature)
+    return Mode(parameters(summit.point), root, summit)
+
+
+def _root(curvature: Floats) -> Floats:
+    return inverse_root(curvature) if np.isfinite(curvature).all() else curvature * np.nan
+
+
+def _find(search: _Search, program: Program, start: Floats, kink: Kink | None) -> Summit:
+    if kink is None or not len(start[search.place]):
+        return search.climb(program, start)
+    return _Walk(search, program, kink).best(start)
+
+
+class _Walk:
+    """Maximise over the cones of coefficients within which the lowest-risk rows stay the same.
+
+    The objective is smooth inside a cone. Where its maximum lies on a wall, the search goes on in
+    the cones beyond, and so it can end exactly on a kink.
+    """
+
+    def __init__(self, search: _Search, program: Program, kink: Kink) -> None:
+        self._search, self._kink = search, kink
+        self._unit = program.layout.unit[program.layout.packing.place("coefficients")]
+        self._scale = float(np.abs(kink.lowest_risk.rows * self._unit).max())
+        self._visited: set[Any] = set()
+
+    def best(self, start: Floats) -> Summit:
+        """The highest of the summits reached by setting out in several directions."""
+        size = len(self._unit)
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (4 * size, size))
+        found = self._beyond(start, np.concatenate([signs, -signs]))
+        return max((self._follow(*end) for end in list(found)), key=lambda summit: summit.value)
+
+    def _follow(self, summit: Summit, walls: Floats) -> Summit:
+        coefficients, slope = summit.point[self._search.place], summit.gradient[self._search.place]
+        touching = walls[walls @ coefficients < 1e-8][:_MOST_WALLS]
+        if len(touching):
+            axes = np.eye(len(slope))
+            uphill = slope / (np.linalg.norm(slope) + 1e-300)
+            headings = np.concatenate([[uphill], -touching, axes, -axes]) + 1e-3 * uphill
+            for higher, its_walls in self._beyond(summit.point, headings):
+                if higher.value > summit.value + 1e-10:
+                    return self._follow(higher, its_walls)
+        return summit
+
+    def _beyond(self, point: Floats, headings: Floats) -> Iterator[tuple[Summit, Floats]]:
+        """The summit of each new cone that a heading leads into, with that cone's walls."""
+        lowest_risk, place = self._kink.lowest_risk, self._search.place
+        for heading in headings:
+            rows = lowest_risk.lowest(point[place] * self._unit, heading * self._unit, self._scale)
+            if rows in self._visited:
+                continue
+            self._visited.add(rows)
+            held, walls = lowest_risk.held_at(rows)
+            walls = walls * self._unit
+            walls /= np.linalg.norm(walls, axis=1, keepdims=True)
+            padded = np.zeros((len(walls), len(point)))
+            padded[:, place] = walls
+            yield self._search.climb(self._kink.swapped(held), point, padded), walls

@@ -1,0 +1,157 @@
+"""A model as PyMC sees it, and the two functions that are compiled from it."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.logprob.utils import local_remove_check_parameter
+from pymc.pytensorf import rewrite_pregrad
+from pytensor.graph import graph_replace, rewrite_graph
+from pytensor.graph.rewriting.basic import in2out
+
+from bayes_ivsurv.arrays import Floats, Tensor
+from bayes_ivsurv.inference.compiling import Compiled, compiled, map_arrays, structure
+from bayes_ivsurv.parts.parameters import Layout, Packing, Parameters
+
+
+class Likelihood(Protocol):
+    """A tree that gives a log-likelihood."""
+
+    @property
+    def weights(self) -> Tensor:
+        """How many subjects each row stands for."""
+
+    def pointwise(self, parameters: Parameters) -> Tensor:
+        """One subject's log-likelihood for each row."""
+
+
+class JointPrior(Protocol):
+    """A tree that gives the prior of every block."""
+
+    def declare(self) -> dict[str, Tensor]:
+        """Add its variables to the PyMC model being built, and return the blocks."""
+
+
+@dataclass(frozen=True)
+class Variables:
+    """The names of a PyMC model's variables, each with its one dimension."""
+
+    free: Mapping[str, str]
+    kept: Mapping[str, str]
+
+
+_variables: dict[Hashable, Variables] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """All that inference needs from a model.
+
+    Attributes:
+        prior: The prior.
+        likelihood: The likelihood.
+        layout: The parameters that pass from the one to the other.
+        coords: The labels of every dimension, ``row`` among them.
+        observed: One value a row, to stand as PyMC's observed data.
+    """
+
+    prior: JointPrior
+    likelihood: Likelihood
+    layout: Layout
+    coords: Mapping[str, Sequence[Any]]
+    observed: Floats
+
+    def pymc_model(self) -> pm.Model:
+        """A new PyMC model that holds this program's data."""
+        return self._build(*map_arrays(pytensor.shared, (self.prior, self.likelihood)))
+
+    def _build(self, prior: JointPrior, likelihood: Likelihood) -> pm.Model:
+        with pm.Model(coords=self.coords, model=None) as model:
+            blocks = prior.declare()
+            parameters = {
+                block.name: pm.Deterministic(block.name, blocks[block.name], dims=block.dim)
+                for block in self.layout.blocks
+            }
+            # The bases are evaluated at the observed times beforehand, so the density reads the
+            # data through its parameter.
+            pm.CustomDist(
+                "event_times",
+                likelihood.weights * likelihood.pointwise(parameters),
+                logp=_given_log_density,
+                observed=pytensor.shared(self.observed),
+                dims="row",
+            )
+        return model
+
+    @property
+    def variables(self) -> Variables:
+        """The free variables, and those that a fit keeps."""
+        key = structure((self.prior, self.likelihood))
+        if key not in _variables:
+            model = self.pymc_model()
+            dims = {name: dims[0] for name, dims in model.named_vars_to_dims.items()}
+            free = {variable.name: dims[variable.name] for variable in model.free_RVs}
+            blocks = {block.name: block.dim for block in self.layout.blocks}
+            _variables[key] = Variables(free, blocks | free)
+        return _variables[key]
+
+    def packing(self, dims: Mapping[str, str]) -> Packing:
+        """The positions of these variables in a flat vector."""
+        return Packing.of({name: len(self.coords[dim]) for name, dim in dims.items()})
+
+    def posterior(self, origin: Floats | None = None, factor: Floats | None = None) -> Compiled:
+        """The log posterior density, its gradient, and the kept variables end to end.
+
+        They are functions of ``y``, where PyMC's unconstrained vector is ``origin + factor @ y``.
+        """
+        packing = self.packing(self.variables.free)
+        size = packing.edges[-1]
+        origin = np.zeros(size) if origin is None else origin
+        factor = np.eye(size) if factor is None else factor
+        graph = _PosteriorGraph(self._build, tuple(self.variables.kept))
+        return compiled(graph, (self.prior, self.likelihood, packing, origin, factor))
+
+    def log_likelihood(self) -> Compiled:
+        """The total log-likelihood, its gradient and each row's own, from the layout's vector."""
+        return compiled(_likelihood_graph, (self.likelihood, self.layout.packing))
+
+
+def _given_log_density(value: Tensor, log_density: Tensor) -> Tensor:
+    return log_density
+
+
+def _likelihood_graph(vector: Tensor, tree: tuple[Likelihood, Packing]) -> list[Tensor]:
+    likelihood, packing = tree
+    pointwise = likelihood.pointwise(packing.split(vector))
+    total = (likelihood.weights * pointwise).sum()
+    return [total, pt.grad(total, vector), pointwise]
+
+
+@dataclass(frozen=True)
+class _PosteriorGraph:
+    """PyMC's own log density. Programs of one structure build the same, so any one's will do."""
+
+    build: Callable[[JointPrior, Likelihood], pm.Model] = field(compare=False)
+    kept: tuple[str, ...]
+
+    def __call__(
+        self, vector: Tensor, tree: tuple[JointPrior, Likelihood, Packing, Tensor, Tensor]
+    ) -> list[Tensor]:
+        prior, likelihood, packing, origin, factor = tree
+        model = self.build(prior, likelihood)
+        kept = model.replace_rvs_by_values([pt.concatenate([model[name] for name in self.kept])])
+        pieces = packing.split(origin + factor @ vector)
+        values = {model.rvs_to_values[model[name]]: piece for name, piece in pieces.items()}
+        log_density, kept = graph_replace([model.logp(), *kept], values, strict=False)
+        # Priors are checked when they are made, and the transforms keep values in range.
+        log_density = rewrite_pregrad(_without_checks(log_density))
+        return [log_density, pt.grad(log_density, vector), kept]
+
+
+def _without_checks(graph: Tensor) -> Tensor:
+    rewrite = in2out(local_remove_check_parameter)
+    return rewrite_graph(graph, include=(), custom_rewrite=rewrite)

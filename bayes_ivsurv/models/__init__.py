@@ -1,0 +1,1 @@
+"""The models: each joins a study, its parts and its frequentist estimators."""

@@ -1,0 +1,25 @@
+"""Accelerated failure time."""
+
+from typing import Any
+
+from bayes_ivsurv.data.columns import Table
+from bayes_ivsurv.models.single import SingleTime
+from bayes_ivsurv.parts.baseline_specs import BaselineSpec
+from bayes_ivsurv.parts.links import LINKS
+
+
+class AcceleratedFailureTime(SingleTime):
+    """``log T = log_scale + x'b + W / shape``, where the baseline's family gives the law of W.
+
+    A coefficient is a log time ratio, so a positive one means later events. The arguments are
+    those of ``SingleTime``, with a parametric baseline.
+    """
+
+    key = "aft"
+    title = "Accelerated failure time model"
+    link = LINKS["aft"]
+
+    def __init__(
+        self, formula: str, data: Table, *, baseline: BaselineSpec = "weibull", **options: Any
+    ) -> None:
+        super().__init__(formula, data, baseline=baseline, **options)

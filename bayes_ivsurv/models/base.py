@@ -1,0 +1,257 @@
+"""What every model does, whatever it is made of."""
+
+import inspect
+import secrets
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from numbers import Integral
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+
+from bayes_ivsurv.arrays import Floats
+from bayes_ivsurv.data.study import Study
+from bayes_ivsurv.errors import ConvergenceWarning, DataError, warn
+from bayes_ivsurv.estimate import Estimate
+from bayes_ivsurv.inference.mode import Kink, Mode, likelihood_mode, posterior_mode
+from bayes_ivsurv.inference.newton import derivative
+from bayes_ivsurv.inference.nuts import Sampling, sample
+from bayes_ivsurv.inference.program import Program
+from bayes_ivsurv.parts.parameters import Parameters
+from bayes_ivsurv.parts.prior_choice import ChosenPrior
+from bayes_ivsurv.parts.smoothing import WEIGHTS
+from bayes_ivsurv.report import text
+from bayes_ivsurv.results.analysis import Outcome, Population, Prediction, Request
+from bayes_ivsurv.results.fit import Fit
+
+_ACCEPTANCE_RATES = (0.9, 0.98, 0.998)
+# A standard error of this many typical effects means that the likelihood has no top.
+_UNBOUNDED = 50.0
+
+
+class Model(ABC):
+    """A likelihood and its priors, fixed to one data set.
+
+    Attributes:
+        study: The validated data.
+        priors: The prior in force for each parameter.
+        program: The graphs that inference runs on.
+    """
+
+    key: ClassVar[str]
+    title: ClassVar[str]
+
+    study: Study
+    priors: tuple[ChosenPrior, ...]
+    program: Program
+    _kink: Kink | None = None
+
+    @property
+    @abstractmethod
+    def options(self) -> Mapping[str, Any]:
+        """The keywords that rebuild the model from its study's frame, with knots frozen."""
+
+    @property
+    @abstractmethod
+    def facts(self) -> Mapping[str, str]:
+        """The data and the model's structure, a line each."""
+
+    @property
+    @abstractmethod
+    def outcomes(self) -> Mapping[str, Outcome]:
+        """Each event time's data, by name."""
+
+    @property
+    @abstractmethod
+    def covariate_columns(self) -> tuple[str, ...]:
+        """The columns that a prediction needs."""
+
+    @property
+    @abstractmethod
+    def ratios(self) -> Mapping[str, str]:
+        """For each parameter whose exponential means something, what that is called."""
+
+    @abstractmethod
+    def reported(self, parameters: Parameters) -> dict[str, Floats]:
+        """The rows of a summary, from arrays whose last axes are the blocks."""
+
+    @abstractmethod
+    def evaluate(self, request: Request, vectors: Floats, population: Population) -> Prediction:
+        """A quantity at each row of ``vectors``."""
+
+    @abstractmethod
+    def _estimators(self) -> Mapping[str, Callable[..., Estimate]]:
+        """The frequentist methods, the default first."""
+
+    def _crosschecked(self) -> Sequence[str]:
+        """The methods that suit the data, starting with the one that the mode must equal."""
+        return ("mle",)
+
+    def _constraint_notes(self) -> tuple[str, ...]:
+        """What to say where the likelihood presses against a limit of the model."""
+        return ()
+
+    @cached_property
+    def pymc_model(self) -> pm.Model:
+        """The model in PyMC. Its observed variable has each row's log-likelihood times its weight."""
+        return self.program.pymc_model()
+
+    def fit(
+        self,
+        method: str = "auto",
+        draws: int = 1000,
+        chains: int = 4,
+        seed: int | None = None,
+        progress: bool = True,
+        *,
+        tune: int = 500,
+        target_accept: float | None = None,
+    ) -> Fit:
+        """Draw from the posterior with NUTS.
+
+        Args:
+            method: ``auto`` or ``nuts``, which are the same.
+            draws: Draws kept from each chain.
+            chains: The number of chains.
+            seed: The same seed gives the same draws. Without one, the fit records the one it drew.
+            progress: Whether to show a progress bar on a terminal or in a notebook.
+            tune: Warm-up draws in each chain.
+            target_accept: The acceptance rate that sets the step size. By default it is 0.9, and
+                sampling starts again with smaller steps if a draw diverges.
+        """
+        if method not in ("auto", "nuts"):
+            raise DataError(f"method must be 'auto' or 'nuts'; got {method!r}.")
+        if target_accept is not None and not 0 < target_accept < 1:
+            raise DataError(f"target_accept must lie between 0 and 1; got {target_accept!r}.")
+        settings = Sampling(
+            draws=_whole(draws, "draws", 4),
+            chains=_whole(chains, "chains", 1),
+            tune=_whole(tune, "tune", 20),
+            seed=secrets.randbits(31) if seed is None else _whole(seed, "seed", 0),
+            target_accept=0.0,
+        )
+        for rate in _ACCEPTANCE_RATES if target_accept is None else (target_accept,):
+            settings = replace(settings, target_accept=rate)
+            trace = sample(self.program, self._posterior_mode, settings, progress)
+            if not trace["sample_stats"]["diverging"].any():
+                break
+
+        doubts = (*self._led_by_prior(trace["posterior"]["coefficients"]), *self._constraint_notes())
+        fit = Fit(self, trace, settings, (*self.study.notes, *doubts))
+        for doubt in doubts:
+            warn(doubt)
+        for problem in fit.diagnostics.problems:
+            warn(problem, ConvergenceWarning)
+        return fit
+
+    def mode(self, flat: bool = False) -> Estimate:
+        """The posterior mode, with the covariance of its normal approximation.
+
+        Args:
+            flat: Drop the priors, which gives the maximum likelihood. Baseline weights may then be
+                0, and the standard errors hold them there.
+        """
+        mode = self._likelihood_mode if flat else self._posterior_mode
+        layout = self.program.layout
+
+        def reported(scaled: Floats) -> Floats:
+            rows = self.reported(layout.packing.split(scaled * layout.unit))
+            return np.array(list(rows.values()), dtype=float)
+
+        blocks = layout.packing.split(mode.vector)
+        params = pd.Series(self.reported(blocks), dtype=float)
+        with np.errstate(all="ignore"):
+            slopes = derivative(reported, mode.vector / layout.unit, layout.non_negative)
+            root = slopes / layout.unit @ mode.root
+
+        unbounded = self._unbounded() if flat else []
+        problems = [_no_estimate(name) for name in unbounded]
+        if not mode.summit.converged and not problems:
+            problems = ["The search for the mode did not converge."]
+        for problem in problems:
+            warn(problem, ConvergenceWarning)
+        return Estimate(
+            method="flat-prior mode" if flat else "posterior mode",
+            params=params,
+            cov=pd.DataFrame(root @ root.T, params.index, params.index),
+            loglik=float(self.program.log_likelihood()(mode.vector)[0]),
+            converged=not problems,
+            baseline=blocks.get(WEIGHTS),
+            notes=(*problems, *self._constraint_notes()),
+        )
+
+    def frequentist(self, method: str | None = None, **options: Any) -> Estimate:
+        """A classical fit, by code that shares only the data and the knots with the posterior.
+
+        Args:
+            method: By default the model's usual one. ``mle`` is its own likelihood and baseline.
+            options: The method's own, such as ``ties="breslow"``.
+        """
+        estimators = self._estimators()
+        method = next(iter(estimators)) if method is None else method
+        if method not in estimators:
+            raise DataError(f"method must be one of {', '.join(estimators)}; got {method!r}.")
+        taken = inspect.signature(estimators[method]).parameters
+        for option in options.keys() - taken:
+            raise DataError(
+                f"The method {method!r} takes no option {option!r}. "
+                f"It takes: {', '.join(taken) or 'none'}."
+            )
+        estimate = estimators[method](**options)
+        if not estimate.converged:
+            warn(" ".join([f"The {method} fit did not converge.", *estimate.notes]), ConvergenceWarning)
+        return estimate
+
+    def frequentist_fits(self) -> list[Estimate]:
+        """Every classical fit that suits the data, starting with the one the mode must equal."""
+        return [self.frequentist(method) for method in self._crosschecked()]
+
+    @cached_property
+    def _posterior_mode(self) -> Mode:
+        return posterior_mode(self.program, self._kink)
+
+    @cached_property
+    def _likelihood_mode(self) -> Mode:
+        return likelihood_mode(self.program, self._kink)
+
+    def _unbounded(self) -> list[str]:
+        """The coefficients that the likelihood alone does not hold to finite values."""
+        layout = self.program.layout
+        place = layout.packing.place("coefficients")
+        errors = np.linalg.norm(self._likelihood_mode.root[place], axis=1) / layout.unit[place]
+        names = self.program.coords["coefficient"]
+        return [name for name, error in zip(names, errors, strict=True) if error > _UNBOUNDED]
+
+    def _led_by_prior(self, draws: Any) -> list[str]:
+        """A note for each coefficient whose posterior says more of the prior than of the data."""
+        priors = {chosen.name: chosen for chosen in self.priors}
+        notes = []
+        spreads = draws.std(("chain", "draw")).to_numpy()
+        for name, spread in zip(self.program.coords["coefficient"], spreads, strict=True):
+            kept = spread / vars(priors[name].prior)["sigma"]
+            if kept > 0.2 and name in self._unbounded():
+                notes.append(f"{_no_estimate(name)} Its posterior is finite, but led by the prior.")
+            elif kept > 0.7 and priors[name].is_default:
+                notes.append(f"The data say little about {name!r}: its posterior is led by the prior.")
+        return notes
+
+    def __repr__(self) -> str:
+        priors = {p.name: f"{p.prior!r}{' (default)' * p.is_default}" for p in self.priors}
+        return f"{text.facts(self.title, self.facts)}\n{text.facts('Priors', priors)}"
+
+
+def _no_estimate(name: str) -> str:
+    return (
+        f"The likelihood has no maximum in {name!r}, as when a covariate separates those who had "
+        "the event from those who did not."
+    )
+
+
+def _whole(value: Any, keyword: str, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) < 2**63:
+        raise DataError(f"{keyword} must be a whole number, at least {least}; got {value!r}.")
+    return int(value)

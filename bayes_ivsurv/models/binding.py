@@ -1,0 +1,41 @@
+"""Whether the data press an additive model's lowest hazard against zero."""
+
+import numpy as np
+
+from bayes_ivsurv.inference.mode import Mode
+from bayes_ivsurv.inference.program import Program
+from bayes_ivsurv.parts.flexible import FlexibleBaseline
+from bayes_ivsurv.parts.margin import Margin
+from bayes_ivsurv.parts.parametric import LOG_SCALE
+from bayes_ivsurv.parts.smoothing import WEIGHTS
+
+# An unsmoothed baseline touches zero by chance. Three expected events are missed 5% of the time.
+_SURPLUS_EVENTS = 3.0
+_VANISHED = 1e4
+
+
+def binding_notes(margin: Margin, program: Program, mode: Mode) -> tuple[str, ...]:
+    """A note if, at the maximum likelihood, the baseline would go below zero were it free to."""
+    if margin.lowest_risk is None or not margin.sample.names:
+        return ()
+    sample, layout = margin.sample, program.layout
+    estimate = layout.packing.split(mode.vector)
+    if isinstance(margin.baseline, FlexibleBaseline):
+        # The slope at a weight of zero, times the weight that would cancel the covariates' mean
+        # hazard, counts the events that the model expects there and the data lack.
+        predictor = sample.covariates @ estimate["coefficients"]
+        lowest = np.array([predictor[sample.stratum == at].min() for at in range(len(sample.strata))])
+        excess = np.average(predictor - lowest[sample.stratum], weights=sample.weights)
+        slope = layout.packing.split(mode.summit.gradient / layout.unit)[WEIGHTS]
+        held = estimate[WEIGHTS] == 0
+        binds = -excess * slope[held] @ margin.baseline.widths[held] > _SURPLUS_EVENTS
+    else:
+        start = layout.packing.split(layout.start)[LOG_SCALE]
+        binds = (estimate[LOG_SCALE] - start > np.log(_VANISHED)).any()
+    if not binds:
+        return ()
+    return (
+        "The constraint that no hazard is negative binds: for some of the follow-up, the data push "
+        "the lowest-risk row's hazard down to zero. That limits the coefficients, so a constant "
+        "additive effect may not suit these data. Compare with Cox.",
+    )

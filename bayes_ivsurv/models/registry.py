@@ -1,0 +1,50 @@
+"""Models by the names that the command line and saved fits use."""
+
+import os
+import warnings
+
+from bayes_ivsurv.errors import DataError, DataWarning
+from bayes_ivsurv.inference.nuts import Sampling
+from bayes_ivsurv.models.additive import AdditiveHazards
+from bayes_ivsurv.models.aft import AcceleratedFailureTime
+from bayes_ivsurv.models.base import Model
+from bayes_ivsurv.models.cox import Cox
+from bayes_ivsurv.models.odds import ProportionalOdds
+from bayes_ivsurv.results import storage
+from bayes_ivsurv.results.fit import Fit
+
+MODELS: dict[str, type[Model]] = {
+    model.key: model for model in (Cox, ProportionalOdds, AcceleratedFailureTime, AdditiveHazards)
+}
+
+
+def build(key: str, /, *arguments: object, **keywords: object) -> Model:
+    """The model of this name."""
+    if key not in MODELS:
+        raise DataError(f"model must be one of {', '.join(MODELS)}; got {key!r}.")
+    return MODELS[key](*arguments, **keywords)
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Open a fit that ``Fit.save`` wrote. Its formula is checked as any other is."""
+    saved = storage.read(path)
+    about = saved.description
+    try:
+        # The fit's notes already hold what there was to say about its data.
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            model = build(
+                about["model"],
+                about["formula"],
+                saved.frames["data"],
+                weights=about["weights"],
+                priors={chosen.name: chosen.prior for chosen in about["priors"]},
+                **about["options"],
+            )
+        model.priors = tuple(about["priors"])
+        for block in model.program.layout.blocks:
+            if tuple(saved.trace["posterior"][block.name][block.dim].values) != block.labels:
+                raise ValueError(f"its draws of {block.name} do not match its model")
+        sampling = Sampling(**about["sampling"])
+        return Fit(model, saved.trace, sampling, about["notes"], about["versions"])
+    except (LookupError, ValueError, TypeError, AttributeError) as error:
+        raise storage.damaged(path, error) from error

@@ -1,0 +1,1 @@
+"""What models are assembled from: baselines, links, priors and their likelihoods."""

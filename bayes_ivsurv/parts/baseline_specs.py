@@ -1,0 +1,136 @@
+"""The baselines that users ask for, before they meet the data. This module imports nothing heavy."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+
+from bayes_ivsurv.arrays import Floats
+from bayes_ivsurv.data.grids import Grid, Knots, StepTimes
+from bayes_ivsurv.data.knots import observed_times, place_breaks
+from bayes_ivsurv.data.response import Response
+from bayes_ivsurv.errors import DataError
+
+MOST_KNOTS = 100
+MOST_STEPS = 1000
+HIGHEST_DEGREE = 5
+
+
+def _times(values: object, keyword: str, most: int) -> tuple[float, ...]:
+    try:
+        times = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        times = np.array(np.nan)
+    if times.ndim != 1 or not np.isfinite(times).all() or (times < 0).any():
+        raise DataError(f"{keyword} must be a list of finite, non-negative times; got {values!r}.")
+    if (np.diff(times) <= 0).any():
+        raise DataError(f"{keyword} must be increasing, with no repeats; got {times.tolist()}.")
+    if len(times) > most:
+        raise DataError(f"{keyword} may hold at most {most} times; got {len(times)}.")
+    return tuple(times.tolist())
+
+
+def _count_or_times(values: object, keyword: str) -> int | tuple[float, ...] | None:
+    if values is None:
+        return None
+    if not isinstance(values, Integral):
+        return _times(values, keyword, MOST_KNOTS)
+    if not 0 <= int(values) <= MOST_KNOTS:
+        raise DataError(f"{keyword} must be a count from 0 to {MOST_KNOTS}; got {values}.")
+    return int(values)
+
+
+@dataclass(frozen=True)
+class Spline:
+    """A smoothed M-spline hazard, constant after its upper boundary and 0 before its lower.
+
+    Attributes:
+        knots: The number of interior knots, or their times. By default they follow the events.
+        degree: The hazard's degree: 1 is piecewise linear.
+        boundary: The lower and upper boundary knots. By default they span the follow-up.
+    """
+
+    knots: int | Sequence[float] | None = None
+    degree: int = 3
+    boundary: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "knots", _count_or_times(self.knots, "knots"))
+        if not isinstance(self.degree, Integral) or not 0 <= self.degree <= HIGHEST_DEGREE:
+            raise DataError(
+                f"degree must be a whole number from 0 to {HIGHEST_DEGREE}; got {self.degree!r}."
+            )
+        object.__setattr__(self, "degree", int(self.degree))
+        if self.boundary is not None:
+            object.__setattr__(self, "boundary", _times(self.boundary, "boundary", MOST_KNOTS))
+            if len(self.boundary) != 2:
+                raise DataError(f"boundary must be two times; got {list(self.boundary)}.")
+
+    def place(self, response: Response, weights: Floats, origin: float) -> Grid:
+        """Fix the knots for one stratum, whose follow-up starts at ``origin``."""
+        lower, upper = self.boundary or (origin, response.last_time)
+        if self.knots is None or isinstance(self.knots, int):
+            return Knots(place_breaks(response, weights, (lower, upper), self.knots), self.degree)
+        outside = [knot for knot in self.knots if not lower < knot < upper]
+        if outside:
+            raise DataError(
+                f"Interior knots and cuts must lie strictly between {lower:g} and {upper:g}, the "
+                f"baseline's boundary; {outside} do not. Remove them, or set Spline(boundary=)."
+            )
+        return Knots((lower, *self.knots, upper), self.degree)
+
+
+@dataclass(frozen=True)
+class Piecewise:
+    """A hazard that is constant between cuts, smoothed as a spline's is.
+
+    Attributes:
+        cuts: The number of cuts, or their times. By default they follow the events.
+    """
+
+    cuts: int | Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "cuts", _count_or_times(self.cuts, "cuts"))
+
+    def place(self, response: Response, weights: Floats, origin: float) -> Grid:
+        """Fix the cuts for one stratum, whose follow-up starts at ``origin``."""
+        return Spline(self.cuts, degree=0).place(response, weights, origin)
+
+
+@dataclass(frozen=True)
+class Step:
+    """The discrete model: survival is constant within each step, and level after the last.
+
+    Attributes:
+        times: The steps' right ends. By default, every time in the data.
+    """
+
+    times: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        if self.times is not None:
+            object.__setattr__(self, "times", _times(self.times, "times", MOST_STEPS))
+            if not self.times or self.times[0] == 0:
+                raise DataError("A Step's times are the steps' right ends: give some, above 0.")
+
+    def place(self, response: Response, weights: Floats, origin: float) -> Grid:
+        """Fix the steps for one stratum."""
+        times = self.times or tuple(observed_times(response).tolist())
+        if len(times) > MOST_STEPS:
+            raise DataError(
+                f"The data hold {len(times)} distinct times, and a step baseline takes at most "
+                f"{MOST_STEPS}. Use baseline='spline' or 'piecewise', or give Step(times=)."
+            )
+        return StepTimes(tuple(times))
+
+
+@dataclass(frozen=True)
+class Placed:
+    """Grids that are already fixed, one for each stratum. A saved fit reopens with these."""
+
+    grids: tuple[Grid, ...]
+
+
+type BaselineSpec = str | Spline | Piecewise | Step | Placed

@@ -1,0 +1,155 @@
+"""A baseline that is a weighted sum of basis functions: spline, piecewise or step."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pytensor.tensor as pt
+from scipy.linalg import block_diag
+
+from bayes_ivsurv.arrays import Floats, Integers, Tensor
+from bayes_ivsurv.data.grids import Grid, Knots
+from bayes_ivsurv.data.response import Response
+from bayes_ivsurv.data.sample import Sample
+from bayes_ivsurv.errors import DataError, name_rows
+from bayes_ivsurv.parts.basis import Basis, basis_on
+from bayes_ivsurv.parts.parameters import Block, Parameters
+from bayes_ivsurv.parts.prior_choice import PriorChoice, PriorVector
+from bayes_ivsurv.parts.priors import Gamma, Normal
+from bayes_ivsurv.parts.smoothing import WEIGHTS, Directions, SmoothingPrior, directions
+
+
+@dataclass(frozen=True)
+class BasisAt:
+    """Basis functions at distinct times; ``slot`` gives each requested time's row."""
+
+    integral: Tensor
+    density: Tensor
+    slot: Tensor
+
+    def cumulative_hazard(self, parameters: Parameters) -> Tensor:
+        return (self.integral @ parameters[WEIGHTS])[self.slot]
+
+    def hazard(self, parameters: Parameters) -> Tensor:
+        return (self.density @ parameters[WEIGHTS])[self.slot]
+
+    def log_hazard(self, parameters: Parameters) -> Tensor:
+        return pt.log(self.hazard(parameters))
+
+
+class FlexibleBaseline:
+    """One basis for each stratum, with the weights of all strata in one vector."""
+
+    def __init__(self, grids: tuple[Grid, ...], sample: Sample, rates: Floats) -> None:
+        self.definition, self._sample, self._rates = grids, sample, rates
+        self._bases = [basis_on(grid) for grid in grids]
+        self.is_discrete = not isinstance(grids[0], Knots)
+        self.extrapolation = (
+            "a step baseline has no events, so survival stays level"
+            if self.is_discrete
+            else "the baseline hazard keeps its value at the last knot"
+        )
+        self.names = {"smoothing", *sample.by_stratum("baseline"), *sample.by_stratum("baseline_trend")}
+        self.breaks = np.unique(np.concatenate([basis.breaks for basis in self._bases]))
+        self._response = self.as_seen(sample.response, sample.stratum)
+        self._directions = [self._directions_of(at) for at in range(len(grids))]
+
+        sizes = [len(basis.widths) for basis in self._bases]
+        self._owner = np.repeat(np.arange(len(grids)), sizes)
+        labels = tuple(
+            f"{stratum}, {number}" if stratum else str(number)
+            for stratum, size in zip(sample.strata, sizes, strict=True)
+            for number in range(1, size + 1)
+        )
+        self.widths = np.concatenate([basis.widths for basis in self._bases])
+        start = rates[self._owner] * self.widths
+        unit = 1 / np.array(sizes, dtype=float)[self._owner]
+        self.blocks = (Block(WEIGHTS, "basis", labels, start, unit, non_negative=True),)
+        components = sum(len(part.centring) for part in self._directions)
+        self.coords: Mapping[str, tuple[str, ...]] = {
+            "stratum": sample.strata,
+            "smoothing_scale": ("all",),
+            "walk_component": tuple(map(str, range(1, components + 1))),
+        }
+
+    @property
+    def description(self) -> str:
+        grid = self.definition[0]
+        spans = [len(basis.breaks) - 1 for basis in self._bases]
+        if not isinstance(grid, Knots):
+            return f"step, with {', '.join(map(str, spans))} steps"
+        knots = ", ".join(str(count - 1) for count in spans)
+        if grid.degree == 0:
+            return f"piecewise constant, with {knots} cuts"
+        return f"spline of degree {grid.degree}, with {knots} interior knots"
+
+    def as_seen(self, response: Response, stratum: Integers) -> Response:
+        if not self.is_discrete:
+            return response
+        left = response.left.copy()
+        for at, basis in enumerate(self._bases):
+            rows = response.exact & (stratum == at)
+            left[rows] = basis.breaks[np.searchsorted(basis.breaks, left[rows]) - 1]
+        # An event in the step of its entry is left where it is: it has probability zero.
+        return replace(response, left=np.maximum(left, response.entry))
+
+    def at(self, times: Floats, stratum: Integers, *, hazard: bool) -> BasisAt:
+        slot, distinct, used = np.empty(len(times), dtype=int), [], 0
+        for at in range(len(self._bases)):
+            values, place = np.unique(times[stratum == at], return_inverse=True)
+            slot[stratum == at] = used + place
+            distinct.append(values)
+            used += len(values)
+
+        def stacked(evaluate: Callable[[Basis, Floats], Floats]) -> Floats:
+            return block_diag(*map(evaluate, self._bases, distinct))
+
+        density = stacked(lambda basis, t: basis.density(t if hazard else t[:0]))
+        return BasisAt(stacked(lambda basis, t: basis.integral(t)), density, slot)
+
+    def _directions_of(self, stratum: int) -> Directions:
+        """The prior's directions, from each event's share in each basis function."""
+        basis = self._bases[stratum]
+        rows = np.flatnonzero((self._sample.stratum == stratum) & self._response.has_event)
+        events = self._response.take(rows)
+        reach = basis.integral(events.right) - basis.integral(events.left)
+        reach[events.exact] = basis.density(events.left[events.exact])
+        share = reach * basis.widths
+        total = share.sum(axis=1)
+        if (total <= 0).any():
+            raise DataError(
+                f"The event in {name_rows(self._sample.rows[rows[total <= 0]])} has probability "
+                f"zero under this baseline, which runs from {basis.breaks[0]:g} to "
+                f"{basis.breaks[-1]:g}. "
+                + (
+                    "Each event's interval must hold the start of a step: add to Step(times=)."
+                    if self.is_discrete
+                    else "Lower the first boundary knot."
+                )
+            )
+        share /= total[:, None]
+        information = (share.T * self._sample.weights[rows]) @ share
+        return directions(basis.centres, information)
+
+    def prior(self, choice: PriorChoice) -> SmoothingPrior:
+        log_rates, ones = np.log(self._rates), np.ones(len(self._rates))
+        names = self._sample.by_stratum("baseline")
+        levels = [
+            choice.choose(name, "baseline", Normal(log_rate, 3))
+            for name, log_rate in zip(names, log_rates, strict=True)
+        ]
+        slopes = [choice.choose(n, "baseline_trend", Normal(0, 2)) for n in self._sample.by_stratum("baseline_trend")]
+        return SmoothingPrior(
+            level=PriorVector.standardised(levels, log_rates, ones),
+            slope=PriorVector.standardised(slopes, 0 * ones, ones),
+            smoothing=PriorVector.of([choice.choose("smoothing", "smoothing", Gamma(3, 4))]),
+            log_start=np.log(self.blocks[0].start),
+            stratum=self._owner,
+            trend=np.concatenate([part.trend for part in self._directions]),
+            walk=block_diag(*(part.walk for part in self._directions)),
+            centring=np.concatenate([part.centring for part in self._directions]),
+        )
+
+    def reported(self, parameters: Parameters) -> dict[str, Floats]:
+        # The smoothing scale belongs to the prior, so a fit without priors has none.
+        return {"smoothing": parameters["smoothing"][..., 0]} if "smoothing" in parameters else {}

@@ -1,0 +1,197 @@
+"""A baseline and a link, fixed to a sample: the law of one event time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayes_ivsurv.arrays import Floats, Integers, Tensor
+from bayes_ivsurv.data.pilot import pilot
+from bayes_ivsurv.data.response import Response
+from bayes_ivsurv.data.sample import Sample
+from bayes_ivsurv.errors import DataError
+from bayes_ivsurv.parts.baseline import Baseline, BaselinePrior
+from bayes_ivsurv.parts.baseline_specs import BaselineSpec, Piecewise, Placed, Spline, Step
+from bayes_ivsurv.parts.families import FAMILIES
+from bayes_ivsurv.parts.flexible import FlexibleBaseline
+from bayes_ivsurv.parts.likelihood import CensoredLikelihood, Ends, Hazards, Spans
+from bayes_ivsurv.parts.links import Link, Points
+from bayes_ivsurv.parts.lowest_risk import LowestRisk
+from bayes_ivsurv.parts.parameters import Block, Parameters
+from bayes_ivsurv.parts.parametric import ParametricBaseline
+from bayes_ivsurv.parts.prior_choice import PriorChoice, PriorVector
+from bayes_ivsurv.parts.priors import Normal
+
+_FLEXIBLE: dict[str, BaselineSpec] = {"spline": Spline(), "piecewise": Piecewise(), "step": Step()}
+
+type RowsAndTimes = tuple[Integers, Floats]
+
+
+@dataclass(frozen=True)
+class MarginPrior:
+    """The prior of a margin's coefficients and baseline."""
+
+    coefficients: PriorVector
+    unit: Tensor
+    baseline: BaselinePrior
+
+    def declare(self, prefix: str = "") -> dict[str, Tensor]:
+        """Add its variables to the PyMC model being built, and return its blocks."""
+        name, dim = f"{prefix}coefficients_standardised", f"{prefix}coefficient"
+        coefficients = self.unit * self.coefficients.declare(name, dim)
+        return {"coefficients": coefficients, **self.baseline.declare(prefix, coefficients)}
+
+
+class Margin:
+    """One event time's regression model.
+
+    The baseline belongs to a reference row: the covariate means, or for an additive link the
+    stratum's row of lowest risk. So shifting a covariate or swapping its levels changes nothing.
+
+    Attributes:
+        origin: Each stratum's start of follow-up. With delayed entry, a flexible baseline under a
+            link on the hazard starts at the first entry, since the data say nothing before it.
+    """
+
+    def __init__(self, sample: Sample, link: Link, baseline: BaselineSpec) -> None:
+        self.sample, self.link, self._centre = sample, link, sample.centre
+        members = [sample.stratum == at for at in range(len(sample.strata))]
+        self._groups = [(sample.response.take(rows), sample.weights[rows]) for rows in members]
+        self._rates = np.array([pilot(*group).rate for group in self._groups])
+        self.origin = np.zeros(len(members))
+        self.baseline = self._place(baseline)
+        for name in set(sample.names) & self.baseline.names:
+            raise DataError(
+                f"The covariate {name!r} has the name of a parameter of the baseline. Rename the "
+                f"column, or write I({name})."
+            )
+        self.response = self.baseline.as_seen(sample.response, sample.stratum)
+        self.rate = float(self._rates[sample.stratum] @ sample.weights / sample.weights.sum())
+        self.unit = (self.rate if link.is_additive else 1.0) / sample.spread
+
+    def _place(self, spec: BaselineSpec) -> Baseline:
+        if isinstance(spec, str) and spec in FAMILIES:
+            return ParametricBaseline(FAMILIES[spec], self.sample, self._rates, self.link.name)
+        spec = _FLEXIBLE.get(spec, spec) if isinstance(spec, str) else spec
+        if not isinstance(spec, Spline | Piecewise | Step | Placed):
+            raise DataError(
+                f"baseline must be one of {', '.join([*_FLEXIBLE, *FAMILIES])}, or a Spline, "
+                f"Piecewise or Step; got {spec!r}."
+            )
+        if self.link.needs_family:
+            raise DataError(
+                f"An accelerated failure time model needs a parametric baseline: "
+                f"{', '.join(FAMILIES)}. For a flexible one, use Cox or ProportionalOdds."
+            )
+        if self.link.is_additive and isinstance(spec, Step):
+            raise DataError(
+                "An additive model cannot take a step baseline: its effects add to a hazard, and "
+                "steps have none. Use baseline='piecewise'."
+            )
+        if self.link.acts_on_hazard:
+            self.origin = np.array([response.entry.min() for response, _ in self._groups])
+        if isinstance(spec, Placed):
+            return FlexibleBaseline(spec.grids, self.sample, self._rates)
+        places = zip(self._groups, self.origin.tolist(), strict=True)
+        grids = tuple(spec.place(*group, origin) for group, origin in places)
+        return FlexibleBaseline(grids, self.sample, self._rates)
+
+    @property
+    def blocks(self) -> tuple[Block, ...]:
+        """The coefficients, then the baseline's parameters."""
+        own = Block("coefficients", "coefficient", self.sample.names, 0 * self.unit, self.unit)
+        return (own, *self.baseline.blocks)
+
+    @property
+    def coords(self) -> Mapping[str, tuple[str, ...]]:
+        """The dimensions of its variables in the PyMC model."""
+        return {block.dim: block.labels for block in self.blocks} | dict(self.baseline.coords)
+
+    def last_time(self, stratum: Integers) -> float:
+        """The time up to which all of these strata were followed."""
+        return min(self._groups[at][0].last_time for at in np.unique(stratum))
+
+    def first_entry(self, stratum: Integers) -> float:
+        """The time from which all of these strata were followed."""
+        return max(float(self._groups[at][0].entry.min()) for at in np.unique(stratum))
+
+    def last_until(self, stratum: Integers) -> float:
+        """The time up to which an event in any one of these strata could have been sampled."""
+        return min(float(self._groups[at][0].until.max()) for at in np.unique(stratum))
+
+    def centred(self, covariates: Floats) -> Floats:
+        """Covariate rows as the graph takes them."""
+        return covariates - self._centre
+
+    @cached_property
+    def lowest_risk(self) -> LowestRisk | None:
+        """What an additive predictor is measured from."""
+        if not self.link.is_additive:
+            return None
+        return LowestRisk.of(self.centred(self.sample.covariates), self.sample.stratum)
+
+    def prior(self, choice: PriorChoice) -> MarginPrior:
+        """The user's priors where given, and the defaults elsewhere."""
+        priors = [
+            choice.choose(name, "coefficients", Normal(0, 2.5 * unit))
+            for name, unit in zip(self.sample.names, self.unit, strict=True)
+        ]
+        standardised = PriorVector.standardised(priors, 0 * self.unit, self.unit)
+        return MarginPrior(standardised, self.unit, self.baseline.prior(choice))
+
+    def hazards(
+        self, covariates: Floats, stratum: Integers, survival: RowsAndTimes, hazard: RowsAndTimes
+    ) -> Hazards:
+        """The graph of these covariate rows at the given positive times."""
+
+        def points(row: Integers, times: Floats, with_hazard: bool) -> Points:
+            baseline = self.baseline.at(times, stratum[row], hazard=with_hazard)
+            return Points(baseline, row, np.maximum(times - self.origin[stratum[row]], 0))
+
+        return Hazards(
+            self.link,
+            self.centred(covariates),
+            stratum,
+            self.lowest_risk,
+            points(*survival, False),
+            points(*hazard, True),
+        )
+
+    def observed(self) -> tuple[Hazards, Ends]:
+        """The graph at every time in the sample, with the hazard at the exact ones."""
+        response = self.response
+        finite_right = np.where(response.exact, 0, response.right)
+        times = np.stack([response.left, finite_right, response.entry, response.until])
+        wanted = np.isfinite(times) & (times > 0)
+        positions = np.where(wanted, np.cumsum(wanted).reshape(times.shape), 0)
+        exact = np.flatnonzero(response.exact)
+        hazards = self.hazards(
+            self.sample.covariates,
+            self.sample.stratum,
+            survival=(np.nonzero(wanted)[1], times[wanted]),
+            hazard=(exact, response.left[exact]),
+        )
+        return hazards, Ends(*positions)
+
+    def likelihood(self) -> CensoredLikelihood:
+        """The graph of the sample's likelihood, with rows taken as independent."""
+        hazards, ends = self.observed()
+        return CensoredLikelihood(hazards, ends, _spans(self.response, ends), self.sample.weights)
+
+    def reported(self, parameters: Parameters) -> dict[str, Floats]:
+        """Its rows of a summary, from arrays whose last axes are the blocks."""
+        coefficients = np.moveaxis(parameters["coefficients"], -1, 0)
+        rows = dict(zip(self.sample.names, coefficients, strict=True))
+        return rows | self.baseline.reported(parameters)
+
+
+def _spans(response: Response, ends: Ends) -> Spans:
+    censored = np.flatnonzero(response.has_event & ~response.exact)
+    truncated = np.flatnonzero(np.isfinite(response.until))
+    return Spans(
+        row=np.concatenate([censored, truncated]),
+        start=np.concatenate([ends.left[censored], ends.entry[truncated]]),
+        end=np.concatenate([ends.right[censored], ends.until[truncated]]),
+        sign=np.repeat([1.0, -1.0], [len(censored), len(truncated)]),
+    )

@@ -1,0 +1,151 @@
+"""A baseline from a parametric family."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pytensor.tensor as pt
+
+from bayes_ivsurv.arrays import Floats, Integers, Tensor
+from bayes_ivsurv.data.response import Response
+from bayes_ivsurv.data.sample import Sample
+from bayes_ivsurv.parts.families import Family
+from bayes_ivsurv.parts.parameters import Block, Parameters
+from bayes_ivsurv.parts.prior_choice import PriorChoice, PriorVector
+from bayes_ivsurv.parts.priors import LogNormal, Normal
+
+LOG_SHAPE = "baseline_log_shape"
+LOG_SCALE = "baseline_log_scale"
+
+
+@dataclass(frozen=True)
+class FamilyAt:
+    """A parametric baseline at fixed times."""
+
+    family: Family
+    log_time: Tensor
+    stratum: Tensor
+
+    def delayed(self, log_factor: Tensor) -> "FamilyAt":
+        """The baseline at each time divided by ``exp(log_factor)``."""
+        return replace(self, log_time=self.log_time - log_factor)
+
+    def _log_shape(self, parameters: Parameters) -> Tensor:
+        return parameters[LOG_SHAPE][self.stratum] if self.family.has_shape else pt.zeros(())
+
+    def _z(self, parameters: Parameters) -> Tensor:
+        centred = self.log_time - parameters[LOG_SCALE][self.stratum]
+        return pt.exp(self._log_shape(parameters)) * centred
+
+    def cumulative_hazard(self, parameters: Parameters) -> Tensor:
+        return self.family.cumulative_hazard(self._z(parameters))
+
+    def log_hazard(self, parameters: Parameters) -> Tensor:
+        jacobian = self._log_shape(parameters) - self.log_time
+        return self.family.log_hazard(self._z(parameters)) + jacobian
+
+    def hazard(self, parameters: Parameters) -> Tensor:
+        return pt.exp(self.log_hazard(parameters))
+
+
+@dataclass(frozen=True)
+class Uncentring:
+    """How the log scale at covariates of zero exceeds the log scale at the reference row.
+
+    It is ``shape ** -power`` times ``direction @ coefficients``, with a row for each stratum.
+    """
+
+    direction: Tensor
+    power: Tensor
+
+    def shift(self, coefficients: Tensor, shape: Tensor) -> Tensor:
+        """One value a stratum."""
+        return (coefficients[..., None, :] * self.direction).sum(axis=-1) / shape**self.power
+
+
+@dataclass(frozen=True)
+class ParametricPrior:
+    """Independent priors on each stratum's shape and log scale."""
+
+    shape: PriorVector | None
+    level: PriorVector
+    start: Tensor
+    sign: Tensor
+    uncentring: Uncentring
+
+    def declare(self, prefix: str, coefficients: Tensor) -> dict[str, Tensor]:
+        blocks, shape = {}, pt.ones(())
+        if self.shape is not None:
+            shape = self.shape.declare(f"{prefix}baseline_shape", f"{prefix}stratum")
+            blocks[LOG_SHAPE] = pt.log(shape)
+        level = self.level.declare(f"{prefix}baseline_level", f"{prefix}stratum")
+        shift = self.uncentring.shift(coefficients, shape)
+        return {**blocks, LOG_SCALE: self.start + self.sign * level - shift}
+
+
+class ParametricBaseline:
+    """One member of a family for each stratum.
+
+    The graph works with the reference row's baseline. Where the link keeps every subject in the
+    family, the summary gives the log scale at covariates of zero, as regression packages do.
+    """
+
+    is_discrete = False
+
+    def __init__(self, family: Family, sample: Sample, rates: Floats, link: str) -> None:
+        self.family, self._sample, self._start = family, sample, -np.log(rates)
+        self.definition = self.description = family.name
+        self.extrapolation = f"the {family.name} baseline is taken to go on"
+        self.breaks: Floats = np.empty(0)
+        self.coords: Mapping[str, tuple[str, ...]] = {}
+        sign = -1.0 if link == "aft" else float(link == family.shifted_by)
+        direction = np.tile(sign * sample.centre, (len(rates), 1))
+        self._uncentring = Uncentring(direction, np.array(float(link != "aft")))
+        at_mean = sign == 0 and link != "additive"
+        self._scale_name = "log_scale_at_mean" if at_mean else "log_scale"
+        stems = ("shape", "baseline", self._scale_name)
+        self.names = {name for stem in stems for name in sample.by_stratum(stem)}
+
+        ones = np.ones(len(rates))
+        shape = Block(LOG_SHAPE, "stratum", sample.strata, 0 * ones, ones)
+        scale = Block(LOG_SCALE, "stratum", sample.strata, self._start, ones)
+        self.blocks = (shape, scale) if family.has_shape else (scale,)
+
+    def as_seen(self, response: Response, stratum: Integers) -> Response:
+        return response
+
+    def at(self, times: Floats, stratum: Integers, *, hazard: bool) -> FamilyAt:
+        return FamilyAt(self.family, np.log(times), stratum)
+
+    def prior(self, choice: PriorChoice) -> ParametricPrior:
+        shape = None
+        if self.family.has_shape:
+            names = self._sample.by_stratum("shape")
+            shape = PriorVector.of([choice.choose(n, "shape", LogNormal(0, 1)) for n in names])
+
+        # A stratum's level has a prior either as the reported log scale or as the log rate.
+        priors, signs = [], []
+        scales, rates = map(self._sample.by_stratum, (self._scale_name, "baseline"))
+        for scale, rate, start in zip(scales, rates, self._start, strict=True):
+            if choice.offered(scale, self._scale_name) and not choice.offered(rate):
+                priors.append(choice.choose(scale, "baseline", Normal(), self._scale_name))
+                signs.append(1.0)
+            else:
+                priors.append(choice.choose(rate, "baseline", Normal(-start, 3)))
+                signs.append(-1.0)
+        sign = np.array(signs)
+        level = PriorVector.standardised(priors, sign * self._start, np.ones(len(sign)))
+        direction = self._uncentring.direction * (sign[:, None] > 0)
+        uncentring = replace(self._uncentring, direction=direction)
+        return ParametricPrior(shape, level, self._start, sign, uncentring)
+
+    def reported(self, parameters: Parameters) -> dict[str, Floats]:
+        shape = np.exp(parameters[LOG_SHAPE]) if self.family.has_shape else 1.0
+        shift = self._uncentring.shift(parameters["coefficients"], shape)
+        rows = {"shape": shape} if self.family.has_shape else {}
+        rows[self._scale_name] = parameters[LOG_SCALE] + shift
+        return {
+            name: np.asarray(values)[..., at]
+            for stem, values in rows.items()
+            for at, name in enumerate(self._sample.by_stratum(stem))
+        }

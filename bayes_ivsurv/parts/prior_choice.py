@@ -1,0 +1,105 @@
+"""Match the user's ``priors`` to a model's parameters, and turn them into PyMC variables."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple, dataclass, fields
+from difflib import get_close_matches
+
+import numpy as np
+import pymc as pm
+
+from bayes_ivsurv.arrays import Floats, Tensor
+from bayes_ivsurv.errors import DataError
+from bayes_ivsurv.parts.priors import Prior, StudentT, prior_families
+
+# A normal prior beside a t prior in one vector is a t with this many degrees of freedom. Within
+# five standard deviations the two log densities differ by under 2e-6.
+_NORMAL_DEGREES = 1e8
+
+
+@dataclass(frozen=True)
+class ChosenPrior:
+    """The prior in force for one parameter."""
+
+    name: str
+    group: str
+    prior: Prior
+    is_default: bool
+
+
+class PriorChoice:
+    """Hands out priors by name, then by group, then by default, and records what it gave."""
+
+    def __init__(self, priors: Mapping[str, Prior] | None) -> None:
+        if not isinstance(priors, Mapping | None):
+            raise DataError("priors must map names to priors: {'coefficients': Normal(0, 1)}.")
+        self.given = dict(priors or {})
+        self.chosen: list[ChosenPrior] = []
+        self._known: dict[str, None] = {}
+        for name, prior in self.given.items():
+            if not isinstance(prior, Prior):
+                raise DataError(
+                    f"The prior for {name!r} must be one of bayes_ivsurv's "
+                    f"({', '.join(prior_families())}); got {prior!r}."
+                )
+
+    def offered(self, *keys: str) -> str | None:
+        """The first of these keys for which the user gave a prior."""
+        self._known.update(dict.fromkeys(keys))
+        return next((key for key in keys if key in self.given), None)
+
+    def choose(self, name: str, group: str, default: Prior, *aliases: str) -> Prior:
+        """The prior for one parameter. It must have the default's support."""
+        key = self.offered(name, *aliases, group)
+        prior = default if key is None else self.given[key]
+        if prior.support != default.support:
+            fitting = [n for n, kind in prior_families().items() if kind.support == default.support]
+            raise DataError(
+                f"{prior!r} cannot be the prior for {name!r}, which is {default.support}. "
+                f"Use {' or '.join(fitting)}."
+            )
+        self.chosen.append(ChosenPrior(name, group, prior, key is None))
+        return prior
+
+    def finish(self) -> tuple[ChosenPrior, ...]:
+        """The record, once every key that the user gave is known to mean something."""
+        for key in self.given:
+            if key not in self._known:
+                near = get_close_matches(str(key), self._known, n=1)
+                raise DataError(
+                    f"priors names {key!r}, which this model does not have."
+                    + (f" Did you mean {near[0]!r}?" if near else "")
+                    + f" It has: {', '.join(self._known)}."
+                )
+        return tuple(self.chosen)
+
+
+@dataclass(frozen=True)
+class PriorVector:
+    """Independent priors of one family, whose hyperparameters are inputs of the graph."""
+
+    family: type[Prior]
+    hyperparameters: tuple[Tensor, ...]
+
+    @classmethod
+    def of(cls, priors: Sequence[Prior]) -> "PriorVector":
+        """These priors as they are."""
+        family = type(priors[0])
+        if any(type(prior) is not family for prior in priors):
+            raise DataError(f"These priors share one vector, so need one family: {list(priors)}.")
+        return cls(family, tuple(np.array([astuple(prior) for prior in priors]).T))
+
+    @classmethod
+    def standardised(cls, priors: Sequence[Prior], origin: Floats, unit: Floats) -> "PriorVector":
+        """The priors of ``(x - origin) / unit``, from normal or t priors on ``x``."""
+        rows = [(_NORMAL_DEGREES, *astuple(prior))[-3:] for prior in priors]
+        nu, mu, sigma = np.array(rows, dtype=float).reshape(-1, 3).T
+        scaled = ((mu - origin) / unit, sigma / unit)
+        if any(isinstance(prior, StudentT) for prior in priors):
+            return cls(StudentT, (nu, *scaled))
+        return cls(prior_families()["Normal"], scaled)
+
+    def declare(self, name: str, dim: str) -> Tensor:
+        """A free variable with this prior, in the model being built."""
+        keywords = dict(zip((f.name for f in fields(self.family)), self.hyperparameters, strict=True))
+        distribution = getattr(pm, self.family.__name__)
+        return distribution(name, **keywords, shape=self.hyperparameters[0].shape, dims=dim)

@@ -1,0 +1,67 @@
+"""Curves with bands, on Matplotlib axes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from bayes_ivsurv.arrays import Floats
+
+# Okabe and Ito's colours, which readers with colour blindness can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """One curve.
+
+    Attributes:
+        label: Its name in the legend.
+        table: The horizontal values in its first column, then ``estimate``, ``lower`` and ``upper``.
+        overlay: The horizontal and vertical values of Turnbull's estimate.
+    """
+
+    label: str
+    table: pd.DataFrame
+    overlay: tuple[Floats, Floats] | None = None
+
+
+def literal(text: object) -> str:
+    """A user's text, kept from being read as Matplotlib's mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def new_axes() -> Axes:
+    """Axes in a new figure, which ``pyplot.show`` will show."""
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=(7, 4.4), layout="constrained")[1]
+
+
+def finish(ax: Axes, across: str, up: str, caption: str) -> None:
+    """Label the axes, in the style that every plot shares."""
+    ax.set(xlabel=literal(across), ylabel=literal(up))
+    ax.set_title(literal(caption), loc="left", fontsize="medium", color="#444444")
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(alpha=0.2)
+
+
+def draw_lines(ax: Axes, lines: Sequence[Line], legend_title: str | None) -> None:
+    """Each line with its band and overlay, and a legend."""
+    handles = []
+    for at, line in enumerate(lines):
+        colour, table = COLOURS[at % len(COLOURS)], line.table
+        style = ("-", "-.", ":")[at // len(COLOURS) % 3]
+        across = table.iloc[:, 0]
+        ax.fill_between(across, table["lower"], table["upper"], color=colour, alpha=0.18, lw=0)
+        handles += ax.plot(across, table["estimate"], style, color=colour, label=literal(line.label))
+        if line.overlay is not None:
+            ax.plot(*line.overlay, "--", color=colour, lw=1.1, label="_Turnbull")
+    if any(line.overlay is not None for line in lines):
+        handles.append(Line2D([], [], ls="--", lw=1.1, color="#555555", label="Turnbull's estimate"))
+    if len(handles) > 1:
+        labels = [str(handle.get_label()) for handle in handles]
+        title = None if legend_title is None else literal(legend_title)
+        ax.legend(handles, labels, title=title, frameon=False, alignment="left")

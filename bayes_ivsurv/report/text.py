@@ -1,0 +1,69 @@
+"""Tables and notes as text, shared by the console and the report."""
+
+import textwrap
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+_WIDTH = 100
+
+
+def number(value: float, digits: int = 4) -> str:
+    """A number to so many significant digits; blank for NaN."""
+    if np.isnan(value):
+        return ""
+    if 10**digits <= abs(value) < 1e7:
+        return f"{value:.0f}"
+    return f"{value:#.{digits}g}".rstrip(".")
+
+
+def summary_cells(summary: pd.DataFrame) -> pd.DataFrame:
+    """A summary as text, with each ratio and its interval in one cell."""
+    cells = summary[["mean", "sd", "lower", "upper"]].map(number)
+    for kind in (name for name in summary if name.endswith("_ratio")):
+        ends = zip(summary[kind], summary[f"{kind}_lower"], summary[f"{kind}_upper"], strict=True)
+        cells[kind.replace("_", " ")] = [
+            "" if np.isnan(mid) else f"{number(mid, 3)} ({number(low, 3)}, {number(high, 3)})"
+            for mid, low, high in ends
+        ]
+    cells["ESS"] = summary["ess_bulk"].map("{:.0f}".format)
+    cells["R-hat"] = summary["r_hat"].map(number)
+    return cells
+
+
+def crosscheck_cells(table: pd.DataFrame) -> pd.DataFrame:
+    """A cross-check as text, with each estimate and its spread in one cell."""
+    names = list(table.columns.drop("verdict"))
+    cells = pd.DataFrame(index=table.index)
+    for name, spread in zip(names[::2], names[1::2], strict=True):
+        cells["flat-prior mode" if name == "mode" else name] = [
+            "" if np.isnan(value) else f"{number(value)} ({number(error, 3)})"
+            for value, error in zip(table[name], table[spread], strict=True)
+        ]
+    return cells
+
+
+def verdicts(table: pd.DataFrame) -> list[str]:
+    """A cross-check's verdict in sentences, then its notes."""
+    differing = table["verdict"][table["verdict"] != "agrees"]
+    lines = [f"Verdict: {name} {verdict}." for name, verdict in differing.items()]
+    if not len(table):
+        lines = ["There are no coefficients to compare."]
+    return [*(lines or ["Verdict: the estimates agree."]), *table.attrs["notes"]]
+
+
+def plain(cells: pd.DataFrame) -> str:
+    """A table for a console."""
+    return cells.rename_axis(None).to_string() if len(cells) else ""
+
+
+def facts(title: str, lines: Mapping[str, str]) -> str:
+    """A heading over labelled lines."""
+    width = max(map(len, lines), default=0)
+    return "\n".join([title, *(f"  {label:<{width}}  {line}" for label, line in lines.items())])
+
+
+def remarks(notes: Iterable[str]) -> str:
+    """Notes as wrapped paragraphs."""
+    return "\n".join(textwrap.fill(note, _WIDTH, subsequent_indent="  ") for note in notes)

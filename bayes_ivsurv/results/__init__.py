@@ -1,0 +1,1 @@
+"""The fit: summaries, predictions, bands, checks and storage."""

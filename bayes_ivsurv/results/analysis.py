@@ -1,0 +1,114 @@
+"""What a fit asks of its model."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import pandas as pd
+
+from bayes_ivsurv.arrays import Flags, Floats
+from bayes_ivsurv.data.response import Response
+from bayes_ivsurv.data.study import Study
+from bayes_ivsurv.estimate import Estimate
+from bayes_ivsurv.inference.program import Program
+from bayes_ivsurv.parts.parameters import Parameters
+from bayes_ivsurv.parts.prior_choice import ChosenPrior
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """Covariate rows: a curve for each, or with ``weights`` one curve for their mixture."""
+
+    frame: pd.DataFrame
+    weights: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Request:
+    """A quantity, as the user asked for it."""
+
+    quantity: str
+    times: Any = None
+    probabilities: Any = None
+    margin: str | None = None
+    given: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """Draws of a quantity.
+
+    Attributes:
+        values: Draws by curves by points.
+        points: One row a point, with a column such as ``time``.
+        notes: What a reader of the numbers should know.
+    """
+
+    values: Floats
+    points: pd.DataFrame
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """One event time's data. ``rows`` gives each one's position in the study's frame."""
+
+    response: Response
+    weights: Floats
+    rows: Any
+
+    def within(self, chosen: Flags) -> "Outcome":
+        """The part that lies in the chosen rows of the study's frame."""
+        kept = chosen[self.rows]
+        return Outcome(self.response.take(kept), self.weights[kept], self.rows[kept])
+
+
+class Analysis(Protocol):
+    """A model, fixed to its data."""
+
+    study: Study
+    priors: tuple[ChosenPrior, ...]
+
+    @property
+    def key(self) -> str:
+        """Its name on the command line and in a saved fit."""
+
+    @property
+    def title(self) -> str:
+        """Its name in words."""
+
+    @property
+    def program(self) -> Program:
+        """Its graphs."""
+
+    @property
+    def options(self) -> Mapping[str, Any]:
+        """The keywords that rebuild it from its study's frame, with knots frozen."""
+
+    @property
+    def facts(self) -> Mapping[str, str]:
+        """Its data and structure, a line each."""
+
+    @property
+    def outcomes(self) -> Mapping[str, Outcome]:
+        """Each event time's data, by name."""
+
+    @property
+    def covariate_columns(self) -> tuple[str, ...]:
+        """The columns that a prediction needs."""
+
+    @property
+    def ratios(self) -> Mapping[str, str]:
+        """For each parameter whose exponential means something, what that is called."""
+
+    def reported(self, parameters: Parameters) -> dict[str, Floats]:
+        """The rows of a summary, from arrays whose last axes are the blocks."""
+
+    def evaluate(self, request: Request, vectors: Floats, population: Population) -> Prediction:
+        """A quantity at each row of ``vectors``."""
+
+    def mode(self, flat: bool = False) -> Estimate:
+        """The posterior mode, or the maximum likelihood."""
+
+    def frequentist_fits(self) -> Sequence[Estimate]:
+        """Every classical fit that suits the data, starting with the one the mode must equal."""

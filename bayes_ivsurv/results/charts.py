@@ -1,0 +1,130 @@
+"""What goes into a fit's plots."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from bayes_ivsurv.arrays import Flags, Floats
+from bayes_ivsurv.frequentist import turnbull
+from bayes_ivsurv.report import plots
+from bayes_ivsurv.results import tables
+from bayes_ivsurv.results.analysis import Outcome, Population, Request
+from bayes_ivsurv.results.quantities import check_numbers
+
+if TYPE_CHECKING:
+    from bayes_ivsurv.results.fit import Fit
+
+_AXIS_NAMES = {"rmst": "Restricted mean survival time", "quantile": "Time"}
+_OVERLAID = ("survival", "cumulative_hazard")
+_POINTS = 120
+
+
+@dataclass(frozen=True)
+class Chart:
+    """The arguments of ``Fit.plot``."""
+
+    request: Request
+    by: str | None = None
+    values: Sequence[Any] | None = None
+    level: float = 0.95
+    band: str = "pointwise"
+    turnbull: bool = True
+
+
+def draw(fit: "Fit", chart: Chart, ax: Axes | None) -> Axes:
+    """Draw the chart, on new axes if none are given."""
+    quantity = chart.request.quantity
+    lines = [_line(fit, chart, *group) for group in _groups(fit, chart)]
+    ax = plots.new_axes() if ax is None else ax
+    plots.draw_lines(ax, lines, chart.by)
+    across = "Share who have had the event" if quantity == "quantile" else "Time"
+    up = _AXIS_NAMES.get(quantity, quantity.replace("_", " ").capitalize())
+    caption = f"Posterior median with {100 * chart.level:g}% {chart.band} credible band"
+    plots.finish(ax, across, up, caption)
+    ax.set_ylim(0, 1.02 if quantity == "survival" else None)
+    ax.margins(x=0)
+    return ax
+
+
+def _groups(fit: "Fit", chart: Chart) -> list[tuple[str, Population, Flags | None]]:
+    """Each curve's label and population, with its rows in the study if it is a subgroup."""
+    model, study = fit.model, fit.model.study
+    if chart.by is None:
+        everyone = np.ones(len(study.frame), dtype=bool)
+        return [("Posterior", tables.population_of(model, None), everyone)]
+    groups: list[tuple[str, Population, Flags | None]] = []
+    for value in tables.groups_of(model, chart.by, chart.values):
+        if chart.values is None:
+            rows = tables.members_of(model, chart.by, value)
+            groups.append((str(value), Population(study.frame[rows], study.weights[rows]), rows))
+        else:
+            groups.append((str(value), tables.standardised(model, chart.by, value), None))
+    return groups
+
+
+def _line(
+    fit: "Fit", chart: Chart, label: str, population: Population, rows: Flags | None
+) -> plots.Line:
+    request = chart.request
+    outcome = next(iter(fit.model.outcomes.values()))
+    own = outcome if rows is None else outcome.within(rows)
+
+    # Turnbull's estimate starts at the first entry, so the curve beside it must too.
+    start = float(own.response.entry.min())
+    if request.given is not None:
+        start = float(check_numbers(request.given, "given")[0])
+    elif start > 0:
+        request = replace(request, given=start)
+
+    if request.quantity == "quantile":
+        request = replace(request, probabilities=np.linspace(0.02, 0.6, 30))
+    elif request.times is None:
+        request = replace(request, times=_times(own, start, request.quantity))
+    prediction = fit.model.evaluate(request, fit.vectors, population)
+    table = tables.tidy(prediction, pd.DataFrame(index=[0]), chart.level, chart.band)
+    table = table.sort_values(table.columns[0])
+
+    overlay = None
+    if chart.turnbull and rows is not None and request.quantity in _OVERLAID:
+        overlay = _turnbull_path(own, start, float(table["time"].max()), request.quantity)
+    if start > 0:
+        label += f", event-free at {start:.4g}"
+    return plots.Line(label, table, overlay)
+
+
+def _times(outcome: Outcome, start: float, quantity: str) -> Floats:
+    """An even grid, made finer where the events are."""
+    response = outcome.response
+    times = np.linspace(start, response.last_time, _POINTS // 2 + 1)
+    if quantity == "hazard":
+        return times[1:]
+    ends = response.right[response.has_event & (response.right > start)]
+    return np.union1d(times, np.quantile(ends, np.linspace(0, 1, _POINTS // 2)) if len(ends) else [])
+
+
+def _turnbull_path(
+    outcome: Outcome, start: float, end: float, quantity: str
+) -> tuple[Floats, Floats] | None:
+    """The estimate's corners. It is unknown inside an interval with mass, and drawn as a slope."""
+    response = outcome.response
+    if np.isfinite(response.until).all():
+        return None  # It would be conditional on an event by the last truncation time.
+    estimate = turnbull(
+        response.left, response.right, response.entry, outcome.weights, until=response.until
+    )
+    at_start = float(estimate.survival(start))
+    intervals = estimate.intervals.query("mass > 0")
+    after = 1 - intervals["mass"].cumsum().to_numpy()
+    times = np.append(start, intervals[["left", "right"]].to_numpy().ravel())
+    survival = np.append(at_start, np.column_stack([after + intervals["mass"], after]).ravel())
+    shown = (times >= start) & (times <= end) & (survival <= at_start + 1e-12)
+    if at_start <= 0:
+        return None
+    times, survival = times[shown], np.maximum(survival[shown] / at_start, 0)
+    if quantity == "survival":
+        return times, survival
+    return times[survival > 1e-9], -np.log(survival[survival > 1e-9])

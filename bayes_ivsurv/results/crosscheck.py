@@ -1,0 +1,84 @@
+"""The posterior beside the flat-prior mode and the frequentist fits."""
+
+import os
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayes_ivsurv.data.columns import Table, as_frame, column, numbers, suggest
+from bayes_ivsurv.data.reading import read_table
+from bayes_ivsurv.errors import DataError
+from bayes_ivsurv.estimate import Estimate
+
+type External = Table | str | os.PathLike[str]
+
+SAME = 0.001
+CLOSE = 0.5
+SIMILAR_SPREAD = 1.5
+
+
+def external_estimate(external: External, known: Sequence[str]) -> Estimate:
+    """A user's table of ``parameter``, ``estimate`` and ``se``."""
+    table = read_table(external) if isinstance(external, str | os.PathLike) else as_frame(external)
+    table = table.reset_index() if table.index.name == "parameter" else table
+    table = table.rename(columns=lambda name: name.strip().lower())
+    names = column(table, "parameter").astype(str).str.strip().tolist()
+    estimate, se = (numbers(column(table, name), f"Column {name!r}") for name in ("estimate", "se"))
+    if not names:
+        raise DataError("The external estimates have no rows.")
+    for name, value, error in zip(names, estimate, se, strict=True):
+        if name not in known:
+            raise DataError(
+                f"The external estimates name {name!r}, which this model does not have."
+                f"{suggest(name, known)} It has: {', '.join(known)}. Check that a category's "
+                "reference level is the same before renaming."
+            )
+        if names.count(name) > 1:
+            raise DataError(f"The external estimates name {name!r} more than once.")
+        if not (np.isfinite(value) and 0 < error < np.inf):
+            raise DataError(f"The external estimate of {name!r} needs a number and a positive se.")
+    cov = pd.DataFrame(np.diag(se**2), names, names)
+    return Estimate("external", pd.Series(estimate, names), cov, np.nan, converged=True)
+
+
+def crosscheck(summary: pd.DataFrame, mode: Estimate, others: Sequence[Estimate]) -> pd.DataFrame:
+    """The table of estimates with a verdict a row. The mode must equal the first of ``others``."""
+    table = summary.loc[mode.params.index, ["mean", "sd"]]
+    table.columns = ["posterior", "posterior_sd"]
+    labelled = {"mode": mode} | {other.method: other for other in others}
+    for label, estimate in labelled.items():
+        table[label], table[f"{label}_se"] = estimate.params, estimate.se
+    table["verdict"] = [_verdict(name, table.loc[name], mode, others) for name in table.index]
+
+    gap = abs(mode.loglik - others[0].loglik)
+    notes = [f"{label}: {note}" for label, estimate in labelled.items() for note in estimate.notes]
+    if np.isfinite(gap):
+        notes.append(
+            f"Log-likelihood: {mode.loglik:.6f} at the flat-prior mode and "
+            f"{others[0].loglik:.6f} at the independent {others[0].method}."
+        )
+    table.attrs["notes"] = tuple(notes)
+    return table
+
+
+def _verdict(name: str, row: pd.Series, mode: Estimate, others: Sequence[Estimate]) -> str:
+    findings, twin = [], others[0]
+    if not mode.converged:
+        findings.append("the flat-prior mode did not converge")
+    elif twin.converged and name in twin.params:
+        gap = abs(mode.params[name] - twin.params[name]) / twin.se[name]
+        if not gap <= SAME:
+            findings.append(f"the mode is {gap:.2g} SE from {twin.method}, which it should equal")
+    for other in others:
+        if name not in other.params:
+            continue
+        gap = abs(row["posterior"] - other.params[name]) / other.se[name]
+        spread = row["posterior_sd"] / other.se[name]
+        if not other.converged:
+            findings.append(f"{other.method} did not converge")
+        elif not gap <= CLOSE:
+            findings.append(f"the posterior is {gap:.1f} SE from {other.method}")
+        elif not 1 / SIMILAR_SPREAD <= spread <= SIMILAR_SPREAD:
+            findings.append(f"the posterior SD is {spread:.2g} times the SE of {other.method}")
+    return "differs: " + "; ".join(findings) if findings else "agrees"

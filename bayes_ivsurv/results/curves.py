@@ -1,0 +1,118 @@
+"""A margin's survival and hazard for a population, at each posterior draw."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_ivsurv.arrays import Floats, Integers, Tensor
+from bayes_ivsurv.inference.compiling import compiled
+from bayes_ivsurv.parts.likelihood import Hazards
+from bayes_ivsurv.parts.margin import Margin
+from bayes_ivsurv.parts.parameters import Layout, Packing
+
+_CHUNK = 500_000
+_JUST_AFTER_ZERO = 1e-300
+
+
+def _hazards_graph(vector: Tensor, tree: tuple[Hazards, Packing]) -> list[Tensor]:
+    hazards, packing = tree
+    return list(hazards.evaluate(packing.split(vector)))
+
+
+def distinct_rows(rows: Floats, weights: Floats) -> tuple[Integers, Floats]:
+    """The first of each distinct row, and its share of the weight."""
+    _, first, group = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+    return first, np.bincount(group.ravel(), weights) / weights.sum()
+
+
+def mixed_cumulative_hazard(cumulative: Floats, shares: Floats) -> Floats:
+    """Minus the log of the mean survival over axis 1, which is kept with length 1."""
+    least = cumulative.min(axis=1, keepdims=True)
+    with np.errstate(invalid="ignore"):
+        relative = np.exp(least - cumulative)
+    # Dividing by the shares' own sum keeps a survival of 1 exact.
+    mean = shares @ relative / (shares @ np.ones_like(relative[0]))
+    return np.where(np.isinf(least), np.inf, least - np.log(mean)[:, None])
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """Each row's curves, or with ``shares`` those of the rows' mixture.
+
+    Every method returns draws by curves by times.
+
+    Attributes:
+        vectors: Draws by the margin's own parameters.
+    """
+
+    margin: Margin
+    vectors: Floats
+    covariates: Floats
+    stratum: Integers
+    shares: Floats | None = None
+
+    @classmethod
+    def of(
+        cls,
+        margin: Margin,
+        vectors: Floats,
+        covariates: Floats,
+        stratum: Integers,
+        weights: Floats | None,
+    ) -> "Curves":
+        """The curves of these rows, mixed if they have weights."""
+        if weights is None:
+            return cls(margin, vectors, covariates, stratum)
+        first, shares = distinct_rows(np.column_stack([stratum, covariates]), weights)
+        return cls(margin, vectors, covariates[first], stratum[first], shares)
+
+    def by_row(self, times: Floats, *, hazard: bool) -> Iterator[tuple[Floats, Floats]]:
+        """Each row's cumulative hazard and, if asked, log hazard, for a few draws at a time."""
+        rows = len(self.stratum)
+        points = (
+            np.repeat(np.arange(rows), len(times)),
+            np.tile(np.maximum(times, _JUST_AFTER_ZERO), rows),
+        )
+        none = (points[0][:0], points[1][:0])
+        hazards = self.margin.hazards(
+            self.covariates, self.stratum, points, points if hazard else none
+        )
+        function = compiled(_hazards_graph, (hazards, Layout(self.margin.blocks).packing))
+        size = max(1, _CHUNK // max(1, len(points[0])))
+        for start in range(0, len(self.vectors), size):
+            cumulative, log_hazard = function.over(self.vectors[start : start + size])
+            cumulative = cumulative.reshape(len(cumulative), rows, len(times))
+            cumulative[..., times == 0] = 0
+            yield cumulative, log_hazard.reshape(len(cumulative), rows, len(times) * hazard)
+
+    def cumulative_hazard(self, times: Floats) -> Floats:
+        """Minus the log survival."""
+        return np.concatenate(
+            [
+                rows if self.shares is None else mixed_cumulative_hazard(rows, self.shares)
+                for rows, _ in self.by_row(times, hazard=False)
+            ]
+        )
+
+    def hazard(self, times: Floats) -> Floats:
+        """The hazard. A mixture's weighs each row by its chance of being still at risk."""
+        pieces = []
+        for cumulative, log_hazard in self.by_row(times, hazard=True):
+            hazard = np.exp(log_hazard)
+            if self.shares is not None:
+                at_risk = np.exp(cumulative.min(axis=1, keepdims=True) - cumulative)
+                hazard = (self.shares @ (at_risk * hazard) / (self.shares @ at_risk))[:, None]
+            pieces.append(hazard)
+        return np.concatenate(pieces)
+
+    def negative_share(self, until: float) -> Floats:
+        """For each curve, the share of draws and rows whose hazard is negative before ``until``."""
+        negative = np.zeros(len(self.stratum))
+        lowest_risk = self.margin.lowest_risk
+        if lowest_risk is not None and not lowest_risk.covers(self.margin.centred(self.covariates), self.stratum):
+            breaks = self.margin.baseline.breaks
+            times = np.union1d(np.linspace(0, until, 41)[1:], breaks[breaks < until])
+            for _, log_hazard in self.by_row(times[times > 0], hazard=True):
+                negative += np.isnan(log_hazard).any(axis=2).sum(axis=0) / len(self.vectors)
+        return negative if self.shares is None else np.atleast_1d(self.shares @ negative)

@@ -1,0 +1,83 @@
+"""Whether the sampler's draws can be trusted, in numbers and in words."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from arviz_stats.base import array_stats
+
+from bayes_ivsurv.arrays import Floats
+
+HIGHEST_R_HAT = 1.01
+LOWEST_ESS = 400
+
+
+def mixing(draws: Mapping[str, Floats]) -> pd.DataFrame:
+    """Bulk and tail ESS and rank R-hat (Vehtari et al. 2021), from chains by draws."""
+    stacked = np.array(list(draws.values()))
+    # ArviZ takes a range under 1e-15 for a constant, and an additive effect per second may be so.
+    stacked /= np.abs(stacked).max(axis=(1, 2), keepdims=True) + 1e-300
+    with np.errstate(all="ignore"):
+        columns = {
+            "ess_bulk": array_stats.ess(stacked),
+            "ess_tail": array_stats.ess(stacked, method="tail", prob=(0.05, 0.95)),
+            "r_hat": array_stats.rhat(stacked) if stacked.shape[1] > 1 else np.nan,
+        }
+    return pd.DataFrame(columns, index=list(draws))
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """The worst values over every parameter, the baseline's included.
+
+    Attributes:
+        draws: The number of draws, in all chains.
+        divergences: How many of them ended in a divergence.
+        r_hat: The largest R-hat; NaN for one chain.
+        ess_bulk: The smallest effective sample size for a mean.
+        ess_tail: The smallest effective sample size for an interval's end.
+    """
+
+    draws: int
+    divergences: int
+    r_hat: float
+    ess_bulk: float
+    ess_tail: float
+
+    @classmethod
+    def of(cls, draws: Mapping[str, Floats], statistics: xr.Dataset) -> "Diagnostics":
+        """From each parameter's chains by draws, and the sampler's statistics."""
+        table, diverging = mixing(draws), statistics["diverging"]
+        worst = table["r_hat"].max(), table["ess_bulk"].min(), table["ess_tail"].min()
+        return cls(int(diverging.size), int(diverging.sum()), *map(float, worst))
+
+    def __str__(self) -> str:
+        return (
+            f"{self.draws} draws, {self.divergences} divergent; largest R-hat {self.r_hat:.3f}; "
+            f"smallest effective sample size {self.ess_bulk:.0f} (bulk), {self.ess_tail:.0f} (tail)"
+        )
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        """What is wrong and what to do about it; empty when all is well."""
+        found = []
+        if self.divergences:
+            found.append(
+                f"{self.divergences} of {self.draws} draws diverged: the sampler could not follow "
+                "part of the posterior, so the bands may be too narrow. Refit with a higher "
+                "target_accept, tighter priors or a simpler baseline."
+            )
+        if self.r_hat >= HIGHEST_R_HAT:
+            found.append(
+                f"The chains disagree (R-hat is {self.r_hat:.3f}; it should be under "
+                f"{HIGHEST_R_HAT}), so the estimates cannot be trusted yet. Refit with more draws."
+            )
+        if not min(self.ess_bulk, self.ess_tail) >= LOWEST_ESS:
+            found.append(
+                f"The effective sample size is only {min(self.ess_bulk, self.ess_tail):.0f} "
+                f"(it should be over {LOWEST_ESS}), so the bands' ends will change from seed to "
+                "seed. Refit with more draws."
+            )
+        return tuple(found)

@@ -1,0 +1,103 @@
+"""What goes into a fit's report."""
+
+import os
+import warnings
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayes_ivsurv.errors import ConvergenceWarning, DataError, DataWarning
+from bayes_ivsurv.files import write_text
+from bayes_ivsurv.report import page, text
+from bayes_ivsurv.results.analysis import Analysis
+
+if TYPE_CHECKING:
+    from bayes_ivsurv.results.fit import Fit
+
+_MOST_CHARTS = 3
+_MOST_LINES = 6
+
+
+def write_report(fit: "Fit", path: str | os.PathLike[str]) -> None:
+    """Write the page. Whatever its calculations warn of is printed on it."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        warnings.simplefilter("always", ConvergenceWarning)
+        sections = _sections(fit)
+    raised = [str(w.message) for w in caught if w.category in (DataWarning, ConvergenceWarning)]
+    cautions = list(dict.fromkeys([*fit.diagnostics.problems, *fit.notes, *raised]))
+    write_text(path, page.render(fit.model.title, fit.model.study.formula, cautions, sections))
+
+
+def _sections(fit: "Fit") -> list[page.Section]:
+    model, checked = fit.model, fit.crosscheck()
+    priors = pd.DataFrame(
+        [(repr(p.prior), p.group, "default" if p.is_default else "given") for p in model.priors],
+        index=pd.Index([p.name for p in model.priors], name="parameter"),
+        columns=["prior", "group", "source"],
+    )
+    settings = fit.sampling
+    sampler = {
+        "Sampler": f"NUTS, {settings.chains} chains of {settings.draws} after {settings.tune} of warm-up",
+        "Result": str(fit.diagnostics),
+        "Seed": str(settings.seed),
+        "Versions": ", ".join(f"{name} {number}" for name, number in fit.versions.items()),
+    }
+    return [
+        page.Section(
+            "Estimates",
+            "Posterior means with 95% equal-tailed credible intervals. Ratios are posterior medians.",
+            table=text.summary_cells(fit.summary()),
+        ),
+        page.Section(
+            "Curves",
+            "Each curve averages over its group's members. Turnbull's estimate assumes no model, so "
+            "a band that strays far from it is a sign of poor fit.",
+            figures=_figures(fit),
+        ),
+        page.Section(
+            "Cross-check",
+            "Estimates with standard deviations or errors. The flat-prior mode and the "
+            "frequentist fits are computed by separate code.",
+            table=text.crosscheck_cells(checked),
+            notes=text.verdicts(checked),
+        ),
+        page.Section("Data and model", facts=model.facts, table=_censoring(model)),
+        page.Section("Priors", "In the units of the data.", table=priors),
+        page.Section("Computation", facts=sampler),
+    ]
+
+
+def _censoring(model: Analysis) -> pd.DataFrame:
+    counts = {}
+    for name, outcome in model.outcomes.items():
+        response = outcome.response
+        bounded = response.has_event & ~response.exact
+        kinds = {
+            "exact": response.exact,
+            "left-censored": bounded & (response.left == 0),
+            "interval-censored": bounded & (response.left > 0),
+            "right-censored": ~response.has_event,
+            "delayed entry": response.entry > 0,
+            "right-truncated": np.isfinite(response.until),
+        }
+        counts[name] = {kind: f"{outcome.weights[rows].sum():.10g}" for kind, rows in kinds.items()}
+    return pd.DataFrame.from_dict(counts, orient="index").rename_axis("event time")
+
+
+def _figures(fit: "Fit") -> list[page.Picture]:
+    frame = fit.model.study.frame
+    groupings = [name for name in fit.model.covariate_columns if frame[name].nunique() <= _MOST_LINES]
+    charts = [("survival", by) for by in groupings[:_MOST_CHARTS] or [None]]
+    pictures = []
+    for quantity, by in [*charts, ("hazard", charts[0][1])]:
+        ax = page.picture_axes()
+        try:
+            fit.plot(quantity, by, ax)
+        except DataError:
+            if quantity == "survival":
+                raise
+            continue  # A step baseline has no hazard.
+        pictures.append(page.picture(ax, quantity.capitalize() + (f" by {by}" if by else "")))
+    return pictures

@@ -1,0 +1,133 @@
+"""A fit as one netCDF file, which holds numbers and JSON text and nothing that can run."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_ivsurv.data.grids import Knots, StepTimes
+from bayes_ivsurv.errors import DataError
+from bayes_ivsurv.files import atomic_path
+from bayes_ivsurv.parts.baseline_specs import Placed
+from bayes_ivsurv.parts.prior_choice import ChosenPrior
+from bayes_ivsurv.parts.priors import prior_families
+
+FORMAT_VERSION = 1
+_VERSION_KEY = "bayes_ivsurv_format"
+
+# The only classes that a file can name. Their names and fields are part of the format.
+_RECORDS: dict[str, type] = {
+    **{record.__name__: record for record in (Knots, StepTimes, Placed, ChosenPrior)},
+    **prior_families(),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Saved:
+    """A file's contents.
+
+    Attributes:
+        description: The model's key, formula, options and priors, with the fit's settings and notes.
+        frames: The tables that the model was built from.
+        trace: The groups ``posterior`` and ``sample_stats``.
+    """
+
+    description: Mapping[str, Any]
+    frames: Mapping[str, pd.DataFrame]
+    trace: xr.DataTree
+
+
+def write(path: str | os.PathLike[str], saved: Saved) -> None:
+    """Write the file whole, or leave what was there."""
+    tree = saved.trace.copy()
+    for name, frame in saved.frames.items():
+        tree[f"tables/{name}"] = _from_frame(frame)
+    description = json.dumps(saved.description, default=_to_json)
+    tree.attrs = {_VERSION_KEY: FORMAT_VERSION, "description": description}
+    with atomic_path(path) as temporary:
+        tree.to_netcdf(temporary, engine="h5netcdf")
+
+
+def read(path: str | os.PathLike[str]) -> Saved:
+    """Read a file that ``write`` made."""
+    if not Path(path).is_file():
+        raise DataError(f"There is no saved fit at {os.fspath(path)!r}.")
+    try:
+        with xr.open_datatree(Path(path), engine="h5netcdf", phony_dims="sort") as opened:
+            tree = opened.load()
+        version = int(tree.attrs[_VERSION_KEY])
+        if version <= FORMAT_VERSION:
+            frames = {name: _to_frame(node.to_dataset()) for name, node in tree["tables"].children.items()}
+            description = json.loads(tree.attrs["description"], object_hook=_from_json)
+            groups = {name: tree[name].to_dataset() for name in ("posterior", "sample_stats")}
+            return Saved(description, frames, xr.DataTree.from_dict(groups))
+    except (OSError, LookupError, ValueError, TypeError, RuntimeError) as error:
+        raise damaged(path, error) from error
+    raise DataError(
+        f"{os.fspath(path)!r} was saved by a newer bayes_ivsurv, in format {version}. This one "
+        f"reads formats up to {FORMAT_VERSION}: upgrade to open it."
+    )
+
+
+def damaged(path: str | os.PathLike[str], error: Exception) -> DataError:
+    """The error for a file that cannot be a whole saved fit."""
+    return DataError(
+        f"{os.fspath(path)!r} is not a fit saved by bayes_ivsurv, or is damaged "
+        f"({type(error).__name__}: {error})."
+    )
+
+
+def _to_json(value: Any) -> Any:
+    if is_dataclass(value):
+        contents = {field.name: getattr(value, field.name) for field in fields(value)}
+        return {"record": type(value).__name__, **contents}
+    # Labels that JSON lacks, such as dates, are kept as their text, which is how levels match.
+    return value.item() if isinstance(value, np.number | np.bool_) else str(value)
+
+
+def _from_json(contents: dict[str, Any]) -> Any:
+    if "record" not in contents:
+        return contents
+    record = _RECORDS[contents.pop("record")]
+    return record(**{name: _tuples(value) for name, value in contents.items()})
+
+
+def _tuples(value: Any) -> Any:
+    return tuple(map(_tuples, value)) if isinstance(value, list) else value
+
+
+def _from_frame(frame: pd.DataFrame) -> xr.Dataset:
+    """Columns go by position, since netCDF limits names. The last one holds the row labels."""
+    columns = [*(frame[name] for name in frame), pd.Series(frame.index.to_flat_index())]
+    variables = {}
+    for position, values in enumerate(columns):
+        if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biuf":
+            numbers, coding = values.to_numpy(), {}
+        elif isinstance(values.dtype, pd.CategoricalDtype):
+            numbers, coding = values.cat.codes.to_numpy(), {"categories": list(values.cat.categories)}
+        else:
+            numbers, distinct = pd.factorize(values)
+            coding = {"values": list(distinct)}
+        attributes = {"coding": json.dumps(coding, default=_to_json)}
+        variables[f"column_{position}"] = xr.Variable("record", numbers, attributes)
+    return xr.Dataset(variables, attrs={"columns": json.dumps(list(frame))})
+
+
+def _to_frame(table: xr.Dataset) -> pd.DataFrame:
+    names, columns = json.loads(table.attrs["columns"]), []
+    for position in range(len(names) + 1):
+        variable = table[f"column_{position}"]
+        values, coding = variable.to_numpy(), json.loads(variable.attrs["coding"])
+        if "categories" in coding:
+            values = pd.Categorical.from_codes(values, pd.Series(_tuples(coding["categories"])))
+        elif "values" in coding:
+            values = pd.Series([*_tuples(coding["values"]), None], dtype=object).to_numpy()[values]
+        columns.append(values)
+    frame = pd.DataFrame(dict(zip(names, columns[:-1], strict=True))).infer_objects()
+    return frame.set_axis(pd.Index(columns[-1], tupleize_cols=False))

@@ -1,0 +1,97 @@
+"""Predictions as labelled arrays and tidy tables, and the populations that they are for."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_ivsurv.arrays import Flags, Floats
+from bayes_ivsurv.data.columns import Table, as_frame, column, holds_numbers, suggest
+from bayes_ivsurv.data.groups import level_codes, levels_of
+from bayes_ivsurv.errors import DataError
+from bayes_ivsurv.results.analysis import Analysis, Population, Prediction, Request
+from bayes_ivsurv.results.bands import summarise
+
+MOST_GROUPS = 12
+
+
+def population_of(model: Analysis, newdata: Table | None) -> Population:
+    """The new rows, or without them the whole sample's mixture."""
+    if newdata is None:
+        return Population(model.study.frame, model.study.weights)
+    frame = as_frame(newdata)
+    if not len(frame):
+        raise DataError("newdata has no rows.")
+    for name in model.covariate_columns:
+        column(frame, name)
+    return Population(frame)
+
+
+def groups_of(model: Analysis, by: str, values: Sequence[Any] | None = None) -> Sequence[Any]:
+    """The values of a covariate that are to be compared: those given, or all that occur."""
+    columns = model.covariate_columns
+    if by not in columns:
+        raise DataError(
+            f"by must name one of the model's covariates ({', '.join(columns) or 'it has none'}); "
+            f"got {by!r}.{suggest(str(by), columns)}"
+        )
+    if values is not None:
+        return list(values)
+    levels = levels_of(model.study.frame[by], f"Column {by!r}")
+    if len(levels) > MOST_GROUPS and holds_numbers(model.study.frame[by]):
+        raise DataError(f"Column {by!r} has {len(levels)} values. Choose a few with values=[...].")
+    return levels
+
+
+def members_of(model: Analysis, by: str, level: Any) -> Flags:
+    """The study's rows that have this level."""
+    values, what = model.study.frame[by], f"Column {by!r}"
+    levels = levels_of(values, what)
+    return level_codes(values, levels, what) == levels.index(level)
+
+
+def standardised(model: Analysis, by: str, value: Any) -> Population:
+    """The whole sample's mixture, as if everyone had this value."""
+    frame = model.study.frame.copy()
+    frame[by] = [value] * len(frame)
+    return Population(frame, model.study.weights)
+
+
+def on_common_points(
+    model: Analysis, request: Request, vectors: Floats, populations: Sequence[Population]
+) -> list[Prediction]:
+    """A prediction for each population. Where times are left open, the first one's serve all."""
+    first = model.evaluate(request, vectors, populations[0])
+    if request.times is None and "time" in first.points:
+        request = replace(request, times=first.points["time"].unique())
+    return [first, *(model.evaluate(request, vectors, other) for other in populations[1:])]
+
+
+def tidy(prediction: Prediction, labels: pd.DataFrame, level: float, band: str) -> pd.DataFrame:
+    """One row for each curve and point. ``labels`` has a row for each curve."""
+    _, curves, points = prediction.values.shape
+    table = prediction.points.iloc[np.tile(np.arange(points), curves)].reset_index(drop=True)
+    for name, values in summarise(prediction.values, level, band).items():
+        table[name] = values.ravel()
+    labels = labels.iloc[np.repeat(np.arange(curves), points)].reset_index(drop=True)
+    labels = labels.rename(columns={name: f"{name}_covariate" for name in table})
+    table = pd.concat([labels, table], axis=1)
+    table.attrs["notes"] = prediction.notes
+    return table
+
+
+def labelled(prediction: Prediction, chains: int, rows: pd.Index | None, name: str) -> xr.DataArray:
+    """Chains by draws by points, with a ``row`` dimension before the points for new data."""
+    points = prediction.points
+    dim = str(points.columns[0]) if points.shape[1] == 1 else "point"
+    values = prediction.values.reshape(chains, -1, *prediction.values.shape[1:])
+    coords: dict[str, Any] = {"chain": np.arange(chains), "draw": np.arange(values.shape[1])}
+    coords |= {label: (dim, points[label].to_numpy()) for label in points}
+    array = xr.DataArray(values, coords, ("chain", "draw", "row", dim), name)
+    array.attrs["notes"] = prediction.notes
+    if rows is None:
+        return array.isel(row=0)
+    return array.assign_coords(row=rows.to_flat_index().to_numpy())
