@@ -72,18 +72,6 @@ def on_kink(anchored: Margin, coefficients: Floats) -> bool:
     return len(_ties(anchored, coefficients)) > 0
 
 
-def marks_survivors(margin: Margin) -> list[str]:
-    """The covariates that put every event at one end of their range.
-
-    The likelihood then gives the rows at the other end no hazard at all.
-    """
-    sample = margin.sample
-    at_events = margin.design[sample.response.has_event]
-    lowest, highest = margin.design.min(axis=0), margin.design.max(axis=0)
-    marks = (at_events == lowest).all(axis=0) | (at_events == highest).all(axis=0)
-    return [name for name, flagged in zip(sample.names, marks, strict=True) if flagged]
-
-
 def _anchors(margin: Margin, coefficients: Floats) -> Floats:
     """Strata by covariates: each stratum's row of lowest risk."""
     risk = margin.design @ coefficients

@@ -1,10 +1,11 @@
 """From observed information to covariances, and to a verdict on estimates that are infinite."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from scipy.linalg import eigh
+from scipy.optimize import linprog
 
 from bayes_ivsurv.arrays import Floats
 from bayes_ivsurv.data.sample import Sample
@@ -55,45 +56,67 @@ def absurd(design: Floats, coefficients: Floats) -> bool:
     return bool(np.std(design @ coefficients) > _ABSURD_EFFECT)
 
 
-def runaway_covariates(sample: Sample, coefficients: Floats, information: Floats) -> list[str]:
-    """The covariates along which the likelihood is flat, or still rising far from the origin.
+def convergence_notes(sample: Sample, maximum: Maximum, information: Floats) -> tuple[str, ...]:
+    """Why a search cannot be trusted, given the information on its leading coefficients.
 
-    Both arguments are for standardised covariates. Directions are judged by what they do to the
-    linear predictor, so that covariates that are merely correlated are not accused.
+    The coefficients are those of the standardised covariates.
     """
-    if not len(coefficients):
-        return []
     design, _ = standardise(sample)
-    correlation = design.T * sample.weights @ design / sample.weights.sum()
-    correlation += 1e-12 * np.eye(len(coefficients))
+    coefficients = maximum.point[: len(sample.names)]
+    directions = _towards_survivors(sample, design)
+    if not directions.size and len(coefficients):
+        directions = _runaway_directions(design, sample.weights, coefficients, information)
+    if not directions.size and not maximum.converged and np.std(design @ coefficients) > 5:
+        directions = coefficients[:, None]
+    if not directions.size:
+        return () if maximum.converged else ("The search stopped before it reached a maximum.",)
+    loadings = np.abs(directions)
+    involved = np.flatnonzero((loadings > 0.1 * loadings.max(axis=0)).any(axis=1))
+    response = sample.response
+    truncated = response.entry.any() or np.isfinite(response.until).any()
+    return (
+        f"The data do not determine the effect of {', '.join(sample.names[j] for j in involved)}. "
+        f"The usual cause is separation: a covariate that marks survivors, or that orders the "
+        f"events.{' Truncation can also hide an effect.' if truncated else ''} The estimate and "
+        f"standard error shown mean nothing.",
+    )
+
+
+def _towards_survivors(sample: Sample, design: Floats) -> Floats:
+    """As a column, a combination of covariates that has all of a stratum's events at one extreme.
+
+    The rows away from that extreme are best fitted with no hazard at all. This reads the data, not
+    the fit: a baseline that is tied to the covariate means can stop the estimate short of infinity.
+    """
+    response, none = sample.response, np.zeros((design.shape[1], 0))
+    events = np.flatnonzero(response.has_event)
+    strata, first = np.unique(sample.stratum[events], return_index=True)
+    origin = np.zeros((len(sample.strata), design.shape[1]))
+    origin[strata] = design[events[first]]
+    offsets = design - origin[sample.stratum]
+    values, vectors = np.linalg.eigh(offsets[events].T @ offsets[events])
+    level = vectors[:, values <= 1e-13 * values.max(initial=1)]
+    exposed = np.isin(sample.stratum, strata) & (response.left > response.entry)
+    survivors = offsets[exposed & ~response.has_event] @ level
+    if not survivors.size:
+        return none
+    rows = np.unique(survivors.round(9), axis=0)
+    limits = np.repeat([1, 0], len(rows))
+    best = linprog(-rows.sum(axis=0), np.r_[rows, -rows], limits, bounds=(-1e3, 1e3))
+    return level @ best.x[:, None] if best.success and best.fun < -0.5 else none
+
+
+def _runaway_directions(
+    design: Floats, weights: Floats, coefficients: Floats, information: Floats
+) -> Floats:
+    """As columns, the directions in which the likelihood is flat, or still rising far from 0.
+
+    They are judged by what they do to the linear predictor, so that covariates that are merely
+    correlated are not accused.
+    """
+    correlation = design.T * weights @ design / weights.sum() + 1e-12 * np.eye(len(coefficients))
     values, directions = eigh(information, correlation)
     reach = np.maximum(np.ptp(design @ directions, axis=0), 1)
     effect = np.abs(coefficients @ correlation @ directions) * reach
     error = reach / np.sqrt(np.maximum(np.abs(values), _LEAST_INFORMATION))
-    runaway = (error > UNDETERMINED) | ((effect > 5) & (error > 3 * effect))
-    loadings = np.abs(directions[:, runaway])
-    involved = (loadings > 0.1 * loadings.max(axis=0)).any(axis=1)
-    return [name for name, flagged in zip(sample.names, involved, strict=True) if flagged]
-
-
-def separation_note(names: Iterable[str]) -> str:
-    """What to tell the reader about coefficients that have no regular maximum."""
-    return (
-        f"The likelihood has no regular maximum in {', '.join(names)}: this separates the earlier "
-        f"events from the later ones or the survivors, or the data say nothing about it. The "
-        f"estimate and standard error shown mean nothing. A posterior under a proper prior exists."
-    )
-
-
-def convergence_notes(sample: Sample, maximum: Maximum, information: Floats) -> tuple[str, ...]:
-    """Why a search cannot be trusted, given the information on its leading coefficients."""
-    coefficients = maximum.point[: len(sample.names)]
-    names = runaway_covariates(sample, coefficients, information)
-    if not names and not maximum.converged:
-        design, _ = standardise(sample)
-        large = np.abs(coefficients) * np.ptp(design, axis=0) > _ABSURD_EFFECT
-        large &= np.abs(coefficients) > 0.1 * np.abs(coefficients).max(initial=0)
-        names = [name for name, flagged in zip(sample.names, large, strict=True) if flagged]
-    if names:
-        return (separation_note(names),)
-    return () if maximum.converged else ("The search stopped before it reached a maximum.",)
+    return directions[:, (error > UNDETERMINED) | ((effect > 5) & (error > 3 * effect))]

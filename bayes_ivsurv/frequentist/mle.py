@@ -6,7 +6,7 @@ from bayes_ivsurv.arrays import Floats
 from bayes_ivsurv.data.grids import Grid
 from bayes_ivsurv.data.sample import Sample
 from bayes_ivsurv.estimate import Estimate
-from bayes_ivsurv.frequentist.additive import marks_survivors, maximise_additive, on_kink
+from bayes_ivsurv.frequentist.additive import maximise_additive, on_kink
 from bayes_ivsurv.frequentist.information import (
     UNDETERMINED,
     absurd,
@@ -14,7 +14,6 @@ from bayes_ivsurv.frequentist.information import (
     invert,
     labelled,
     profile_information,
-    separation_note,
     standardise,
 )
 from bayes_ivsurv.frequentist.likelihood import Likelihood
@@ -60,8 +59,6 @@ def mle(sample: Sample, link: str, baseline: str | tuple[Grid, ...]) -> Estimate
     information = -maximum.hessian[np.ix_(free, free)]
     on_coefficients = profile_information(information, count)
     faults = convergence_notes(sample, maximum, on_coefficients)
-    if link == "additive" and (marking := marks_survivors(margin)):
-        faults = (separation_note(marking),)
 
     units = standardise(sample)[1] * (margin.time_unit if link == "additive" else 1)
     if margin.grids:

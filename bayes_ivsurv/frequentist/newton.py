@@ -33,6 +33,7 @@ def maximise(
     nonnegative: Flags | None = None,
     constraints: Floats | None = None,
     hopeless: Callable[[Floats], bool] = lambda _: False,
+    longest_step: float = np.inf,
     iterations: int = 300,
 ) -> Maximum:
     """Maximise by damped Newton steps, each the solution of a quadratic programme.
@@ -47,6 +48,7 @@ def maximise(
         nonnegative: The coordinates that may not fall below 0. They reach it exactly.
         constraints: A matrix ``C``, to keep ``C @ point >= 0``.
         hopeless: Says of a point that the search should be given up there.
+        longest_step: The most that one step may change any coordinate.
         iterations: The most steps to take.
     """
     size = len(start)
@@ -63,6 +65,8 @@ def maximise(
             step, used = _step(point, value, gradient, hessian, bounded, normals, damping)
             promise = float(gradient @ step)
             finished = promise < noise and damping == _LEAST_DAMPING
+            shrink = max(np.abs(step).max(initial=0) / longest_step, 1)
+            step, promise = step / shrink, promise / shrink
             for halvings in range(1 if finished else 60):
                 trial = point + step / 2**halvings
                 trial[bounded] = trial[bounded].clip(min=0)

@@ -19,10 +19,12 @@ from bayes_ivsurv.frequentist.information import (
     standardise,
 )
 from bayes_ivsurv.frequentist.links import PROPORTIONAL
-from bayes_ivsurv.frequentist.newton import Derivatives, maximise
+from bayes_ivsurv.frequentist.newton import Derivatives, Maximum, maximise
 from bayes_ivsurv.frequentist.node_likelihood import NodeLikelihood
 from bayes_ivsurv.frequentist.node_newton import NodeEquations
 from bayes_ivsurv.frequentist.support import innermost
+
+_MOST_FAILURES = 3  # Baseline searches that may fall short before the fit is given up.
 
 
 def npmle(sample: Sample, link: str) -> Estimate:
@@ -39,10 +41,14 @@ def npmle(sample: Sample, link: str) -> Estimate:
     if link not in PROPORTIONAL:
         raise DataError(f"The NPMLE's link must be 'cox' or 'odds'; got {link!r}.")
     design, spread = standardise(sample)
-    profile = _Profile(sample, link, design)
-    maximum = maximise(
-        profile, np.zeros(len(spread)), hopeless=lambda b: absurd(design, b), iterations=60
-    )
+    profile = _Profile(sample, link, design, unseen=False)
+    maximum = profile.maximise(np.zeros(len(spread)))
+    response = sample.response
+    if len(spread) and (np.isfinite(response.until).any() or link == "odds"):
+        # Mass outside every row's window matters only once the coefficients are not 0.
+        wider = _Profile(sample, link, design, unseen=True)
+        if wider.intervals > profile.intervals:
+            profile, maximum = wider, wider.maximise(maximum.point)
     notes = convergence_notes(sample, maximum, -maximum.hessian)
     cov = invert(-maximum.hessian)
     with np.errstate(all="ignore"):
@@ -50,6 +56,8 @@ def npmle(sample: Sample, link: str) -> Estimate:
             notes = ("The baseline does not meet the Kuhn-Tucker conditions for a maximum.",)
         if not notes:
             cov = _profile_covariance(profile, maximum.point, cov)
+            # A plateau can look curved at its very edge.
+            notes = convergence_notes(sample, maximum, invert(cov))
     return Estimate(
         "npmle",
         *labelled(sample.names, maximum.point / spread, cov / np.outer(spread, spread)),
@@ -62,23 +70,39 @@ def npmle(sample: Sample, link: str) -> Estimate:
 class _Profile:
     """The log-likelihood maximised over the baselines, each search starting from the best yet."""
 
-    def __init__(self, sample: Sample, link: str, design: Floats) -> None:
+    def __init__(self, sample: Sample, link: str, design: Floats, *, unseen: bool) -> None:
         self._link = PROPORTIONAL[link]
-        self._count = count = design.shape[1]
+        self._count = design.shape[1]
+        self._design = design
         self._supports, self._designs = [], []
         for stratum in np.unique(sample.stratum):
             own = sample.stratum == stratum
             support = innermost(
                 sample.response.take(own),
                 sample.weights[own],
-                before=count > 0 and link == "odds",
-                after=count > 0,
+                before=unseen and link == "odds",
+                after=unseen,
             )
             self._supports.append(support)
             self._designs.append(design[own][support.row])
         self._baselines = [starting_baseline(support) for support in self._supports]
         self._best = -np.inf
+        self._failures = 0
         self.violation = np.inf
+        self.intervals = sum(support.size for support in self._supports)
+
+    def maximise(self, start: Floats) -> Maximum:
+        """Climb in short steps, so that each baseline is a good start for the next."""
+
+        def objective(coefficients: Floats) -> tuple[float, Derivatives]:
+            if self._failures > _MOST_FAILURES:
+                return -np.inf, lambda: (np.zeros(0), np.zeros((0, 0)))
+            return self(coefficients)
+
+        def hopeless(coefficients: Floats) -> bool:
+            return absurd(self._design, coefficients)
+
+        return maximise(objective, start, hopeless=hopeless, longest_step=2, iterations=60)
 
     def __call__(self, coefficients: Floats) -> tuple[float, Derivatives]:
         strata = zip(self._supports, self._designs, self._baselines, strict=True)
@@ -87,9 +111,11 @@ class _Profile:
             for support, design, start in strata
         ]
         value = sum(state.value for state in states)
+        violation = max(state.violation for state in states)
+        self._failures += not violation < ACCEPTABLE_VIOLATION
         if np.isfinite(value) and value > self._best:
             self._best, self._baselines = value, [state.baseline for state in states]
-            self.violation = max(state.violation for state in states)
+            self.violation = violation
         return value, lambda: self._derivatives(states)
 
     def _derivatives(self, states: list[NodeLikelihood]) -> tuple[Floats, Floats]:
