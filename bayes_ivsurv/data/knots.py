@@ -3,12 +3,13 @@
 import numpy as np
 
 from bayes_ivsurv.arrays import Floats
-from bayes_ivsurv.data.pilot import pilot
+from bayes_ivsurv.data.pilot import Pilot, pilot
 from bayes_ivsurv.data.response import Response
 
 _MOST_QUANTILES = 12
 _MOST_GRADING = 16
 _STEEPEST = 5.0
+_BURST = 0.35
 
 
 def observed_times(response: Response) -> Floats:
@@ -18,12 +19,16 @@ def observed_times(response: Response) -> Floats:
 
 
 def place_breaks(
-    response: Response, weights: Floats, boundary: tuple[float, float], count: int | None
+    response: Response,
+    weights: Floats,
+    boundary: tuple[float, float],
+    count: int | None,
+    degree: int,
 ) -> tuple[float, ...]:
     """The boundary with distinct interior knots at quantiles of the event times.
 
-    With no ``count``, it grows as the cube root of the number of events, and further knots are
-    added wherever a span is much longer than its neighbour.
+    With no ``count``, it grows as the cube root of the number of events, the knots move to times
+    that were observed, and more are added wherever a span is much longer than its neighbour.
     """
     picture = pilot(response, weights)
     automatic = count is None
@@ -32,10 +37,26 @@ def place_breaks(
         count = int(min(1.4 * events ** (1 / 3), _MOST_QUANTILES))
     lower, upper = boundary
     interior = picture.quantiles(np.arange(1, count + 1) / (count + 1))
+    if automatic:
+        interior = _resolvable(interior, picture, degree)
     margin = 1e-9 * (upper - lower)
     interior = interior[(interior > lower + margin) & (interior < upper - margin)]
     breaks = np.unique(np.concatenate([[lower], interior, [upper]]))
     return tuple((_graded(breaks) if automatic else breaks).tolist())
+
+
+def _resolvable(knots: Floats, picture: Pilot, degree: int) -> Floats:
+    """Move each knot to an end of its cell, since the data cannot tell times within one apart.
+
+    A cell that holds a burst of events gets just enough knots for one basis function of its own.
+    """
+    edges = picture.edges
+    cell = np.searchsorted(edges, knots) - 1
+    start, end = edges[cell], edges[cell + 1]
+    moved = [np.where((knots - start < end - knots - 1e-9 * end) & (cell > 0), start, end)]
+    for burst in np.flatnonzero(picture.events[1:] > _BURST * picture.events.sum()) + 1:
+        moved.append(np.linspace(edges[burst], edges[burst + 1], degree + 2))
+    return np.concatenate(moved)
 
 
 def _graded(breaks: Floats) -> Floats:

@@ -1,16 +1,16 @@
 """The No-U-Turn sampler, through nutpie."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import nutpie
 import xarray as xr
-from nutpie.compiled_pyfunc import from_pyfunc
 from threadpoolctl import threadpool_limits
 
 from bayes_ivsurv.arrays import Floats
+from bayes_ivsurv.inference.compiling import Compiled
 from bayes_ivsurv.inference.mode import Mode
+from bayes_ivsurv.inference.native import POSITION, nutpie_model
 from bayes_ivsurv.inference.program import Program
 
 _STATISTICS = ["diverging", "energy", "logp", "n_steps", "step_size", "depth", "maxdepth_reached"]
@@ -34,27 +34,9 @@ def sample(program: Program, mode: Mode, settings: Sampling, progress: bool) -> 
     """
     origin = mode.summit.point
     posterior = program.posterior(origin, _whitening(mode.summit.curvature))
-    function, arrays, size = posterior.function, posterior.arrays, len(origin)
-    packing = program.packing(program.variables.kept)
-
-    def log_density(point: Floats) -> tuple[float, Floats]:
-        value, gradient, _ = function(point, *arrays)
-        return float(value), gradient
-
-    def expand(*seeds: int) -> Callable[[Floats], dict[str, Floats]]:
-        return lambda point: {"kept": function(point, *arrays)[2]}
-
-    target = from_pyfunc(
-        size,
-        lambda: log_density,
-        expand,
-        [np.dtype(float)],
-        [(int(packing.edges[-1]),)],
-        ["kept"],
-        make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(-2, 2, size),
-    )
+    size = len(origin)
+    target = nutpie_model(posterior, size, lambda seed: _start(posterior, size, seed))
     with threadpool_limits(1):
-        # The density holds Python's lock, so chains run fastest one after another.
         running = nutpie.sample(
             target,
             draws=settings.draws,
@@ -62,7 +44,6 @@ def sample(program: Program, mode: Mode, settings: Sampling, progress: bool) -> 
             chains=settings.chains,
             seed=settings.seed,
             target_accept=settings.target_accept,
-            cores=1,
             save_warmup=False,
             progress_bar=progress,
             blocking=False,
@@ -73,9 +54,10 @@ def sample(program: Program, mode: Mode, settings: Sampling, progress: bool) -> 
         except BaseException:
             running.cancel()
             raise
+        kept = posterior.over(trace["posterior"][POSITION].to_numpy().reshape(-1, size))[2]
 
-    draws = packing.split(trace["posterior"]["kept"].to_numpy())
     dims = program.variables.kept
+    draws = program.packing(dims).split(kept.reshape(settings.chains, settings.draws, -1))
     coords = {dim: np.array(program.coords[dim], dtype=str) for dim in dims.values()}
     coords |= {"chain": np.arange(settings.chains), "draw": np.arange(settings.draws)}
     variables = {name: (("chain", "draw", dims[name]), draws[name]) for name in dims}
@@ -83,6 +65,17 @@ def sample(program: Program, mode: Mode, settings: Sampling, progress: bool) -> 
     return xr.DataTree.from_dict(
         {"posterior": xr.Dataset(variables, coords), "sample_stats": statistics}
     )
+
+
+def _start(posterior: Compiled, size: int, seed: int) -> Floats:
+    """A point scattered about the mode, drawn in if it falls far outside the posterior."""
+    point = np.random.default_rng(seed).uniform(-2, 2, size)
+    lowest = posterior(0 * point)[0] - 10 * size
+    for _ in range(20):
+        if posterior(point)[0] > lowest:
+            break
+        point /= 2
+    return point
 
 
 def _whitening(curvature: Floats) -> Floats:

@@ -1,11 +1,14 @@
 """Accelerated failure time."""
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+
+from numpy.typing import ArrayLike
 
 from bayes_ivsurv.data.columns import Table
 from bayes_ivsurv.models.single import SingleTime
 from bayes_ivsurv.parts.baseline_specs import BaselineSpec
 from bayes_ivsurv.parts.links import LINKS
+from bayes_ivsurv.parts.priors import Prior
 
 
 class AcceleratedFailureTime(SingleTime):
@@ -20,6 +23,22 @@ class AcceleratedFailureTime(SingleTime):
     link = LINKS["aft"]
 
     def __init__(
-        self, formula: str, data: Table, *, baseline: BaselineSpec = "weibull", **options: Any
+        self,
+        formula: str,
+        data: Table,
+        *,
+        baseline: BaselineSpec = "weibull",
+        strata: str | Sequence[str] | None = None,
+        weights: str | ArrayLike | None = None,
+        priors: Mapping[str, Prior] | None = None,
+        missing: str = "raise",
     ) -> None:
-        super().__init__(formula, data, baseline=baseline, **options)
+        super().__init__(
+            formula,
+            data,
+            baseline=baseline,
+            strata=strata,
+            weights=weights,
+            priors=priors,
+            missing=missing,
+        )

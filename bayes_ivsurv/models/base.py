@@ -140,7 +140,10 @@ class Model(ABC):
             if not trace["sample_stats"]["diverging"].any():
                 break
 
-        doubts = (*self._led_by_prior(trace["posterior"]["coefficients"]), *self._constraint_notes())
+        doubts = (
+            *self._led_by_prior(trace["posterior"]["coefficients"]),
+            *self._constraint_notes(),
+        )
         fit = Fit(self, trace, settings, (*self.study.notes, *doubts))
         for doubt in doubts:
             warn(doubt)
@@ -203,7 +206,10 @@ class Model(ABC):
             )
         estimate = estimators[method](**options)
         if not estimate.converged:
-            warn(" ".join([f"The {method} fit did not converge.", *estimate.notes]), ConvergenceWarning)
+            warn(
+                " ".join([f"The {method} fit did not converge.", *estimate.notes]),
+                ConvergenceWarning,
+            )
         return estimate
 
     def frequentist_fits(self) -> list[Estimate]:
@@ -236,7 +242,9 @@ class Model(ABC):
             if kept > 0.2 and name in self._unbounded():
                 notes.append(f"{_no_estimate(name)} Its posterior is finite, but led by the prior.")
             elif kept > 0.7 and priors[name].is_default:
-                notes.append(f"The data say little about {name!r}: its posterior is led by the prior.")
+                notes.append(
+                    f"The data say little about {name!r}: its posterior is led by the prior."
+                )
         return notes
 
     def __repr__(self) -> str:
@@ -252,6 +260,10 @@ def _no_estimate(name: str) -> str:
 
 
 def _whole(value: Any, keyword: str, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) < 2**63:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) < 2**63
+    ):
         raise DataError(f"{keyword} must be a whole number, at least {least}; got {value!r}.")
     return int(value)

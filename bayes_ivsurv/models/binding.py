@@ -24,7 +24,9 @@ def binding_notes(margin: Margin, program: Program, mode: Mode) -> tuple[str, ..
         # The slope at a weight of zero, times the weight that would cancel the covariates' mean
         # hazard, counts the events that the model expects there and the data lack.
         predictor = sample.covariates @ estimate["coefficients"]
-        lowest = np.array([predictor[sample.stratum == at].min() for at in range(len(sample.strata))])
+        lowest = np.array(
+            [predictor[sample.stratum == at].min() for at in range(len(sample.strata))]
+        )
         excess = np.average(predictor - lowest[sample.stratum], weights=sample.weights)
         slope = layout.packing.split(mode.summit.gradient / layout.unit)[WEIGHTS]
         held = estimate[WEIGHTS] == 0

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Callable
 
 from bayes_ivsurv.errors import DataError, DataWarning
 from bayes_ivsurv.inference.nuts import Sampling
@@ -18,11 +19,11 @@ MODELS: dict[str, type[Model]] = {
 }
 
 
-def build(key: str, /, *arguments: object, **keywords: object) -> Model:
+def model_class(key: str) -> Callable[..., Model]:
     """The model of this name."""
     if key not in MODELS:
         raise DataError(f"model must be one of {', '.join(MODELS)}; got {key!r}.")
-    return MODELS[key](*arguments, **keywords)
+    return MODELS[key]
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
@@ -32,8 +33,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
     try:
         # The fit's notes already hold what there was to say about its data.
         with warnings.catch_warnings(action="ignore", category=DataWarning):
-            model = build(
-                about["model"],
+            model = model_class(about["model"])(
                 about["formula"],
                 saved.frames["data"],
                 weights=about["weights"],

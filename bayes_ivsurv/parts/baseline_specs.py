@@ -71,7 +71,8 @@ class Spline:
         """Fix the knots for one stratum, whose follow-up starts at ``origin``."""
         lower, upper = self.boundary or (origin, response.last_time)
         if self.knots is None or isinstance(self.knots, int):
-            return Knots(place_breaks(response, weights, (lower, upper), self.knots), self.degree)
+            breaks = place_breaks(response, weights, (lower, upper), self.knots, self.degree)
+            return Knots(breaks, self.degree)
         outside = [knot for knot in self.knots if not lower < knot < upper]
         if outside:
             raise DataError(

@@ -7,7 +7,7 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy.linalg import block_diag
 
-from bayes_ivsurv.arrays import Floats, Integers, Tensor
+from bayes_ivsurv.arrays import Flags, Floats, Integers, Tensor
 from bayes_ivsurv.data.grids import Grid, Knots
 from bayes_ivsurv.data.response import Response
 from bayes_ivsurv.data.sample import Sample
@@ -17,6 +17,8 @@ from bayes_ivsurv.parts.parameters import Block, Parameters
 from bayes_ivsurv.parts.prior_choice import PriorChoice, PriorVector
 from bayes_ivsurv.parts.priors import Gamma, Normal
 from bayes_ivsurv.parts.smoothing import WEIGHTS, Directions, SmoothingPrior, directions
+
+_CRUDE_SWEEPS = 20
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,11 @@ class FlexibleBaseline:
             if self.is_discrete
             else "the baseline hazard keeps its value at the last knot"
         )
-        self.names = {"smoothing", *sample.by_stratum("baseline"), *sample.by_stratum("baseline_trend")}
+        self.names = {
+            "smoothing",
+            *sample.by_stratum("baseline"),
+            *sample.by_stratum("baseline_trend"),
+        }
         self.breaks = np.unique(np.concatenate([basis.breaks for basis in self._bases]))
         self._response = self.as_seen(sample.response, sample.stratum)
         self._directions = [self._directions_of(at) for at in range(len(grids))]
@@ -65,7 +71,7 @@ class FlexibleBaseline:
         start = rates[self._owner] * self.widths
         unit = 1 / np.array(sizes, dtype=float)[self._owner]
         self.blocks = (Block(WEIGHTS, "basis", labels, start, unit, non_negative=True),)
-        components = sum(len(part.centring) for part in self._directions)
+        components = sum(len(part.precision) for part in self._directions)
         self.coords: Mapping[str, tuple[str, ...]] = {
             "stratum": sample.strata,
             "smoothing_scale": ("all",),
@@ -108,14 +114,13 @@ class FlexibleBaseline:
         return BasisAt(stacked(lambda basis, t: basis.integral(t)), density, slot)
 
     def _directions_of(self, stratum: int) -> Directions:
-        """The prior's directions, from each event's share in each basis function."""
-        basis = self._bases[stratum]
-        rows = np.flatnonzero((self._sample.stratum == stratum) & self._response.has_event)
-        events = self._response.take(rows)
+        """The prior's directions, from a crude fit that ignores the covariates."""
+        basis, members = self._bases[stratum], self._sample.stratum == stratum
+        rows = np.flatnonzero(members & self._response.has_event)
+        events, counts = self._response.take(rows), self._sample.weights[rows]
         reach = basis.integral(events.right) - basis.integral(events.left)
         reach[events.exact] = basis.density(events.left[events.exact])
-        share = reach * basis.widths
-        total = share.sum(axis=1)
+        total = reach.sum(axis=1)
         if (total <= 0).any():
             raise DataError(
                 f"The event in {name_rows(self._sample.rows[rows[total <= 0]])} has probability "
@@ -127,9 +132,12 @@ class FlexibleBaseline:
                     else "Lower the first boundary knot."
                 )
             )
-        share /= total[:, None]
-        information = (share.T * self._sample.weights[rows]) @ share
-        return directions(basis.centres, information)
+        everyone = self._response.take(members)
+        survived = basis.integral(everyone.left) - basis.integral(everyone.entry)
+        exposure = self._sample.weights[members] @ survived
+        constant = self._rates[stratum] * basis.widths
+        weights, information = _crude_fit(reach, events.exact, counts, exposure, constant)
+        return directions(basis.centres, information, np.log(weights / constant))
 
     def prior(self, choice: PriorChoice) -> SmoothingPrior:
         log_rates, ones = np.log(self._rates), np.ones(len(self._rates))
@@ -138,18 +146,45 @@ class FlexibleBaseline:
             choice.choose(name, "baseline", Normal(log_rate, 3))
             for name, log_rate in zip(names, log_rates, strict=True)
         ]
-        slopes = [choice.choose(n, "baseline_trend", Normal(0, 2)) for n in self._sample.by_stratum("baseline_trend")]
+        slopes = [
+            choice.choose(n, "baseline_trend", Normal(0, 2))
+            for n in self._sample.by_stratum("baseline_trend")
+        ]
         return SmoothingPrior(
             level=PriorVector.standardised(levels, log_rates, ones),
             slope=PriorVector.standardised(slopes, 0 * ones, ones),
             smoothing=PriorVector.of([choice.choose("smoothing", "smoothing", Gamma(3, 4))]),
-            log_start=np.log(self.blocks[0].start),
+            start=self.blocks[0].start,
             stratum=self._owner,
             trend=np.concatenate([part.trend for part in self._directions]),
             walk=block_diag(*(part.walk for part in self._directions)),
-            centring=np.concatenate([part.centring for part in self._directions]),
+            precision=np.concatenate([part.precision for part in self._directions]),
+            tilt=block_diag(*(part.tilt[None] for part in self._directions)),
+            at_risk=block_diag(*(part.exposure for part in self._directions)),
+            overall=block_diag(*(basis.widths / basis.widths.sum() for basis in self._bases)),
         )
 
     def reported(self, parameters: Parameters) -> dict[str, Floats]:
         # The smoothing scale belongs to the prior, so a fit without priors has none.
         return {"smoothing": parameters["smoothing"][..., 0]} if "smoothing" in parameters else {}
+
+
+def _crude_fit(
+    reach: Floats, exact: Flags, counts: Floats, exposure: Floats, constant: Floats
+) -> tuple[Floats, Floats]:
+    """Weights shrunk towards a constant hazard, and the information about their logarithms.
+
+    Args:
+        reach: Events by functions: the rise over the event's interval, or the density at its time.
+        exposure: Each function's cumulative hazard over all the time known to be event-free.
+    """
+    weights, prior_events = constant, 1 / len(constant)
+    for _ in range(_CRUDE_SWEEPS):
+        rise = np.minimum(reach @ weights, 100)
+        slope = np.where(exact, 1 / (reach @ weights), 1 / np.expm1(rise))
+        gain = weights * ((counts * slope) @ reach) + prior_events
+        weights = np.sqrt(weights * gain / (exposure + prior_events / constant))
+    rise = np.minimum(reach @ weights, 100)
+    certainty = np.where(exact, 1, (rise / 2 / np.sinh(rise / 2)) ** 2)
+    share = reach * weights / (reach @ weights)[:, None]
+    return weights, (share.T * counts * certainty) @ share

@@ -56,7 +56,10 @@ class LowestRisk:
         That is wherever ``walls @ coefficients >= 0``.
         """
         walls = np.concatenate(
-            [self.rows[own == 0] - self.rows[row] for own, row in zip(self.barred, lowest, strict=True)]
+            [
+                self.rows[own == 0] - self.rows[row]
+                for own, row in zip(self.barred, lowest, strict=True)
+            ]
         )
         barred = np.where(np.eye(len(lowest), dtype=bool), 0.0, np.inf)
         held = replace(self, rows=self.rows[list(lowest)], barred=barred)

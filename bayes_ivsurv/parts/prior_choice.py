@@ -98,8 +98,15 @@ class PriorVector:
             return cls(StudentT, (nu, *scaled))
         return cls(prior_families()["Normal"], scaled)
 
+    def moved(self, distance: Tensor) -> "PriorVector":
+        """The normal or t priors of ``x + distance``."""
+        *degrees, mu, sigma = self.hyperparameters
+        return PriorVector(self.family, (*degrees, mu + distance, sigma))
+
     def declare(self, name: str, dim: str) -> Tensor:
         """A free variable with this prior, in the model being built."""
-        keywords = dict(zip((f.name for f in fields(self.family)), self.hyperparameters, strict=True))
+        keywords = dict(
+            zip((f.name for f in fields(self.family)), self.hyperparameters, strict=True)
+        )
         distribution = getattr(pm, self.family.__name__)
-        return distribution(name, **keywords, shape=self.hyperparameters[0].shape, dims=dim)
+        return distribution(name, **keywords, shape=self.hyperparameters[-1].shape, dims=dim)

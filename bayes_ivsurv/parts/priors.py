@@ -18,7 +18,9 @@ class Prior:
         for field in fields(self):
             value = getattr(self, field.name)
             signed = field.name in {"mu", "lower", "upper"}
-            if not (isinstance(value, Real) and math.isfinite(value) and (signed or not value <= 0)):
+            if not (
+                isinstance(value, Real) and math.isfinite(value) and (signed or not value <= 0)
+            ):
                 raise DataError(
                     f"The {field.name} of a {type(self).__name__} prior must be a "
                     f"{'finite' if signed else 'positive'} number; got {value!r}."

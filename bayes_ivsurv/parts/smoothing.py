@@ -2,7 +2,10 @@
 
 The log hazard at each basis function is a level, plus a trend in log time, plus a random walk that
 is scaled by ``smoothing``. With no walk the baseline is close to a Weibull hazard, and with no
-trend either it is constant.
+trend either it is constant. The level's prior is on the log of the hazard's mean over the knots.
+
+The sampler moves in other coordinates, in which the posterior is nearly normal whatever the scale
+of the walk. They come from a guess at the data's information, and leave the prior as it is.
 """
 
 from dataclasses import dataclass
@@ -15,7 +18,6 @@ from bayes_ivsurv.arrays import Floats, Tensor
 from bayes_ivsurv.parts.prior_choice import PriorVector
 
 WEIGHTS = "baseline_weights"
-_TYPICAL_SMOOTHING = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,63 +28,86 @@ class Directions:
         trend: Centred log time, for each basis function.
         walk: Functions by components. Standard normal components give a random walk with its level
             and trend removed, whose variance averages 1.
-        centring: For each component, the share of its precision that the data are likely to give.
+        precision: What the data are likely to say of each component.
+        tilt: For each component, the trend that the data would take it for.
+        exposure: Each function's share of the events, were the hazard constant.
     """
 
     trend: Floats
     walk: Floats
-    centring: Floats
+    precision: Floats
+    tilt: Floats
+    exposure: Floats
 
 
-def directions(centres: Floats, information: Floats) -> Directions:
-    """Split the log weights into trend and walk, given a guess at the data's information."""
+def directions(centres: Floats, information: Floats, log_hazard: Floats) -> Directions:
+    """Split the log weights into trend and walk, given a crude fit and its information."""
     size = len(centres)
     trend = np.log(centres) - np.log(centres).mean()
-    if size <= 2:
-        return Directions(trend, np.zeros((size, 0)), np.zeros(0))
-    fixed = np.column_stack([np.ones(size), trend])
+    line = np.column_stack([np.ones(size), trend])
     steps = np.tri(size)
-    steps -= fixed @ np.linalg.lstsq(fixed, steps)[0]
+    steps -= line @ np.linalg.lstsq(line, steps)[0]
     axes, lengths, _ = np.linalg.svd(steps)
-    walk = axes[:, :-2] * lengths[:-2] * np.sqrt(size) / np.linalg.norm(lengths)
+    walk = (
+        axes[:, :-2]
+        * lengths[:-2]
+        * np.sqrt(size)
+        / np.linalg.norm(lengths[:-2] if size > 2 else 1)
+    )
 
-    # Rotating the components leaves the prior as it is. This rotation makes them nearly
-    # independent in the posterior too, so that each can be centred as far as suits it.
-    shared = information @ fixed
-    left_over = information - shared @ np.linalg.pinv(fixed.T @ shared) @ shared.T
-    precision, rotation = np.linalg.eigh(walk.T @ left_over @ walk)
-    signal = np.maximum(precision, 0) * _TYPICAL_SMOOTHING**2
-    return Directions(trend, walk @ rotation, signal / (1 + signal))
+    # The ridge stands for the priors, where the data cannot tell a level or a trend.
+    shared = line.T @ information
+    mimic = np.linalg.solve(shared @ line + np.eye(2) / 4, shared @ walk)
+    left_over = walk.T @ information @ walk - (shared @ walk).T @ mimic
+    precision, rotation = np.linalg.eigh(left_over)
+    exposure = (shared[0] + 1e-9) / np.exp(log_hazard)
+    return Directions(
+        trend,
+        walk @ rotation,
+        np.maximum(precision, 0),
+        mimic[1] @ rotation,
+        exposure / exposure.sum(),
+    )
 
 
 @dataclass(frozen=True)
 class SmoothingPrior:
     """The prior of every stratum's weights, with one ``smoothing`` scale for all.
 
-    The walk is partly centred (Papaspiliopoulos, Roberts and Skold 2007). That changes how the
-    sampler moves and leaves the prior as it is.
+    Attributes:
+        start: The weights of a constant hazard at the crude rate.
+        tilt: Strata by components.
+        at_risk: Strata by functions: averages the hazard over the time at risk, as the data do.
+        overall: The same over the knots, as the prior does.
     """
 
     level: PriorVector
     slope: PriorVector
     smoothing: PriorVector
-    log_start: Tensor
+    start: Tensor
     stratum: Tensor
     trend: Tensor
     walk: Tensor
-    centring: Tensor
+    precision: Tensor
+    tilt: Tensor
+    at_risk: Tensor
+    overall: Tensor
 
     def declare(self, prefix: str, coefficients: Tensor) -> dict[str, Tensor]:
-        level = self.level.declare(f"{prefix}baseline_level", f"{prefix}stratum")
-        slope = self.slope.declare(f"{prefix}baseline_trend", f"{prefix}stratum")
-        scale = self.smoothing.declare(f"{prefix}smoothing", f"{prefix}smoothing_scale")
-        log_scale = pt.log(scale).sum()
-        walk = pm.Normal(
+        scale = self.smoothing.declare(f"{prefix}smoothing", f"{prefix}smoothing_scale")[0]
+        # Each component is measured in its likely posterior standard deviation, given the scale.
+        widening = pt.sqrt(1 + self.precision * scale**2)
+        walk = (scale / widening) * pm.Normal(
             f"{prefix}baseline_walk",
-            sigma=pt.exp(self.centring * log_scale),
-            shape=self.centring.shape,
+            sigma=widening,
+            shape=self.precision.shape,
             dims=f"{prefix}walk_component",
         )
-        bends = self.walk @ (walk * pt.exp((1 - self.centring) * log_scale))
-        line = level[self.stratum] + slope[self.stratum] * self.trend
-        return {WEIGHTS: pt.exp(self.log_start + line + bends)}
+        strata = f"{prefix}stratum"
+        tilt = self.tilt @ walk
+        slope = self.slope.moved(tilt).declare(f"{prefix}baseline_tilt", strata) - tilt
+        shape = pt.exp(slope[self.stratum] * self.trend + self.walk @ walk)
+        at_risk = pt.log(self.at_risk @ shape)
+        gap = at_risk - pt.log(self.overall @ shape)
+        level = self.level.moved(gap).declare(f"{prefix}baseline_level", strata)
+        return {WEIGHTS: self.start * shape * pt.exp(level - at_risk)[self.stratum]}

@@ -56,11 +56,15 @@ def draw_lines(ax: Axes, lines: Sequence[Line], legend_title: str | None) -> Non
         style = ("-", "-.", ":")[at // len(COLOURS) % 3]
         across = table.iloc[:, 0]
         ax.fill_between(across, table["lower"], table["upper"], color=colour, alpha=0.18, lw=0)
-        handles += ax.plot(across, table["estimate"], style, color=colour, label=literal(line.label))
+        handles += ax.plot(
+            across, table["estimate"], style, color=colour, label=literal(line.label)
+        )
         if line.overlay is not None:
             ax.plot(*line.overlay, "--", color=colour, lw=1.1, label="_Turnbull")
     if any(line.overlay is not None for line in lines):
-        handles.append(Line2D([], [], ls="--", lw=1.1, color="#555555", label="Turnbull's estimate"))
+        handles.append(
+            Line2D([], [], ls="--", lw=1.1, color="#555555", label="Turnbull's estimate")
+        )
     if len(handles) > 1:
         labels = [str(handle.get_label()) for handle in handles]
         title = None if legend_title is None else literal(legend_title)

@@ -25,7 +25,9 @@ def _quantile(values: Floats, share: float) -> Floats:
     with np.errstate(invalid="ignore"):
         result = quantile(values, share, axis=0)
     if np.isnan(result).any():
-        result = np.where(np.isnan(result), quantile(values, share, axis=0, method="nearest"), result)
+        result = np.where(
+            np.isnan(result), quantile(values, share, axis=0, method="nearest"), result
+        )
     return np.where(gaps.all(axis=0), np.nan, result)
 
 

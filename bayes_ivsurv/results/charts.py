@@ -103,7 +103,9 @@ def _times(outcome: Outcome, start: float, quantity: str) -> Floats:
     if quantity == "hazard":
         return times[1:]
     ends = response.right[response.has_event & (response.right > start)]
-    return np.union1d(times, np.quantile(ends, np.linspace(0, 1, _POINTS // 2)) if len(ends) else [])
+    return np.union1d(
+        times, np.quantile(ends, np.linspace(0, 1, _POINTS // 2)) if len(ends) else []
+    )
 
 
 def _turnbull_path(

@@ -110,7 +110,9 @@ class Curves:
         """For each curve, the share of draws and rows whose hazard is negative before ``until``."""
         negative = np.zeros(len(self.stratum))
         lowest_risk = self.margin.lowest_risk
-        if lowest_risk is not None and not lowest_risk.covers(self.margin.centred(self.covariates), self.stratum):
+        if lowest_risk is not None and not lowest_risk.covers(
+            self.margin.centred(self.covariates), self.stratum
+        ):
             breaks = self.margin.baseline.breaks
             times = np.union1d(np.linspace(0, until, 41)[1:], breaks[breaks < until])
             for _, log_hazard in self.by_row(times[times > 0], hazard=True):

@@ -65,7 +65,9 @@ class Fit:
     def diagnostics(self) -> Diagnostics:
         """Divergences, and the worst R-hat and effective sample size."""
         joined = self.vectors.T.reshape(-1, self.sampling.chains, self.sampling.draws)
-        everything = {str(at): draws for at, draws in enumerate([*joined, *self._reported.values()])}
+        everything = {
+            str(at): draws for at, draws in enumerate([*joined, *self._reported.values()])
+        }
         return Diagnostics.of(everything, self._trace["sample_stats"].to_dataset())
 
     @cached_property
@@ -101,7 +103,9 @@ class Fit:
         check_level(level)
         draws = pd.DataFrame({name: values.ravel() for name, values in self._reported.items()})
         lower, upper = draws.quantile((1 - level) / 2), draws.quantile((1 + level) / 2)
-        table = pd.DataFrame({"mean": draws.mean(), "sd": draws.std(), "lower": lower, "upper": upper})
+        table = pd.DataFrame(
+            {"mean": draws.mean(), "sd": draws.std(), "lower": lower, "upper": upper}
+        )
         table = table.join(mixing(self._reported)[["ess_bulk", "r_hat"]])
         kinds = pd.Series(self.model.ratios, dtype=object)
         for kind in kinds.unique():

@@ -70,7 +70,9 @@ class Law:
     def restricted_mean(self, times: Floats) -> Floats:
         """The mean of the smaller of the event time and each of ``times``."""
         edges = self._edges(times.max(), times)
-        nodes, weights = (np.zeros(1), np.full(1, 2.0)) if self.is_discrete else (_NODES, _NODE_WEIGHTS)
+        nodes, weights = (
+            (np.zeros(1), np.full(1, 2.0)) if self.is_discrete else (_NODES, _NODE_WEIGHTS)
+        )
         half = np.diff(edges)[:, None] / 2
         survival = np.exp(-self.accrued((edges[:-1, None] + half * (1 + nodes)).ravel()))
         areas = survival.reshape(*survival.shape[:2], len(half), len(nodes)) @ weights * half.T
@@ -145,7 +147,9 @@ def margin_prediction(request: Request, curves: Curves, rows: pd.Index) -> Predi
         latest = float(times.max())
 
     notes = _range_notes(curves, law, latest)
-    notes += _refuse_negative_hazards(values, curves.negative_share(min(latest, 10 * horizon)), rows)
+    notes += _refuse_negative_hazards(
+        values, curves.negative_share(min(latest, 10 * horizon)), rows
+    )
     return Prediction(values, points, notes)
 
 

@@ -88,7 +88,9 @@ def _censoring(model: Analysis) -> pd.DataFrame:
 
 def _figures(fit: "Fit") -> list[page.Picture]:
     frame = fit.model.study.frame
-    groupings = [name for name in fit.model.covariate_columns if frame[name].nunique() <= _MOST_LINES]
+    groupings = [
+        name for name in fit.model.covariate_columns if frame[name].nunique() <= _MOST_LINES
+    ]
     charts = [("survival", by) for by in groupings[:_MOST_CHARTS] or [None]]
     pictures = []
     for quantity, by in [*charts, ("hazard", charts[0][1])]:

@@ -63,7 +63,9 @@ def read(path: str | os.PathLike[str]) -> Saved:
             tree = opened.load()
         version = int(tree.attrs[_VERSION_KEY])
         if version <= FORMAT_VERSION:
-            frames = {name: _to_frame(node.to_dataset()) for name, node in tree["tables"].children.items()}
+            frames = {
+                name: _to_frame(node.to_dataset()) for name, node in tree["tables"].children.items()
+            }
             description = json.loads(tree.attrs["description"], object_hook=_from_json)
             groups = {name: tree[name].to_dataset() for name in ("posterior", "sample_stats")}
             return Saved(description, frames, xr.DataTree.from_dict(groups))
@@ -110,7 +112,10 @@ def _from_frame(frame: pd.DataFrame) -> xr.Dataset:
         if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biuf":
             numbers, coding = values.to_numpy(), {}
         elif isinstance(values.dtype, pd.CategoricalDtype):
-            numbers, coding = values.cat.codes.to_numpy(), {"categories": list(values.cat.categories)}
+            numbers, coding = (
+                values.cat.codes.to_numpy(),
+                {"categories": list(values.cat.categories)},
+            )
         else:
             numbers, distinct = pd.factorize(values)
             coding = {"values": list(distinct)}

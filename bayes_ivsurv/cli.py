@@ -1,0 +1,137 @@
+"""The ``bayes-ivsurv`` command. Heavy imports wait until a command runs, so help is quick."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Literal
+
+from cyclopts import App, CycloptsError, Parameter
+
+from bayes_ivsurv import __version__
+from bayes_ivsurv.commands.options import ModelOptions, ReadingOptions, SamplerOptions
+from bayes_ivsurv.errors import DataError
+
+app = App(
+    name="bayes-ivsurv",
+    help="Bayesian survival analysis for interval-censored event times.",
+    version=__version__,
+    default_parameter=Parameter(negative_iterable=()),
+    result_action="return_value",
+)
+
+_BAD_INPUT, _INTERRUPTED = 2, 130
+
+
+@app.command
+def demo(*, out: Path = Path("output/demo")) -> None:
+    """Analyse the breast cosmesis data, cross-check the fit and write a report.
+
+    Args:
+        out: The folder for summary.csv, fit.nc and report.html.
+    """
+    from bayes_ivsurv.commands import run
+
+    run.demo(out)
+
+
+@app.command
+def fit(
+    data: Path,
+    formula: str,
+    /,
+    *,
+    model: ModelOptions = ModelOptions(),
+    sampler: SamplerOptions = SamplerOptions(),
+    reading: ReadingOptions = ReadingOptions(),
+    out: Path | None = None,
+    overwrite: Annotated[bool, Parameter(negative=())] = False,
+) -> None:
+    """Fit a model to a file, and print its summary.
+
+    Args:
+        data: A CSV or TSV file.
+        formula: Such as 'Interval(left, right) ~ treatment + age'.
+        out: A folder for summary.csv, fit.nc and report.html.
+        overwrite: Replace results that are already in that folder.
+    """
+    from bayes_ivsurv.commands import run
+
+    run.fit(reading.read(data), formula, model, sampler, out, overwrite)
+
+
+@app.command
+def predict(
+    fit: Path,
+    newdata: Path | None = None,
+    /,
+    *,
+    quantity: str = "survival",
+    times: str | None = None,
+    probabilities: str | None = None,
+    given: str | None = None,
+    margin: str | None = None,
+    level: float = 0.95,
+    band: Literal["pointwise", "simultaneous"] = "pointwise",
+    reading: ReadingOptions = ReadingOptions(),
+) -> None:
+    """Print a saved fit's predictions as CSV.
+
+    Args:
+        fit: A fit.nc file, or its folder.
+        newdata: A file of covariate rows. Without it, the sample's average curve is used.
+        quantity: survival, hazard, cumulative_hazard, rmst or quantile.
+        times: Such as 12,24,36. By default, a grid over the follow-up.
+        probabilities: For quantiles, such as 0.25,0.5.
+        given: A time at which the subject is known to be event-free.
+        margin: Which event time, where the model has several.
+        level: The band's probability.
+        band: Whether the band holds each time alone or the whole curve.
+    """
+    from bayes_ivsurv.commands import run
+
+    table = None if newdata is None else reading.read(newdata)
+    predicted = run.open_fit(fit).predict(
+        quantity,
+        table,
+        run.numbers(times, "--times"),
+        level,
+        band,
+        probabilities=run.numbers(probabilities, "--probabilities"),
+        margin=margin,
+        given=run.numbers(given, "--given"),
+    )
+    run.print_csv(predicted)
+
+
+@app.command
+def crosscheck(
+    fit: Path, /, *, external: Path | None = None, reading: ReadingOptions = ReadingOptions()
+) -> None:
+    """Set a saved fit beside the frequentist estimates.
+
+    Args:
+        fit: A fit.nc file, or its folder.
+        external: A CSV file of your own estimates, with the columns parameter, estimate and se.
+    """
+    from bayes_ivsurv.commands import run
+
+    table = None if external is None else reading.read(external)
+    run.print_crosscheck(run.open_fit(fit).crosscheck(table))
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. Results go to standard output; warnings and errors go to standard error."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_: print(f"Warning: {message}", file=sys.stderr)
+        try:
+            app(
+                arguments, exit_on_error=False, print_error=False, suppress_keyboard_interrupt=False
+            )
+        except (DataError, CycloptsError) as error:
+            print(f"Error: {error}", file=sys.stderr)
+            return _BAD_INPUT
+        except KeyboardInterrupt:
+            print("Interrupted.", file=sys.stderr)
+            return _INTERRUPTED
+    return 0

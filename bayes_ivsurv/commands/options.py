@@ -1,0 +1,79 @@
+"""Groups of flags. This module imports nothing heavy."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from cyclopts import Parameter
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@Parameter(name="*", group="Model")
+@dataclass(frozen=True, kw_only=True)
+class ModelOptions:
+    """The model and its keywords.
+
+    Attributes:
+        model: cox, odds, aft or additive.
+        baseline: spline, piecewise, step, weibull, exponential, loglogistic or lognormal. Or with
+            settings, such as 'Spline(knots=[6, 12], degree=2)'.
+        strata: A column whose groups each have their own baseline. May be repeated.
+        weights: A column of frequency weights.
+        prior: A parameter or group with its prior, such as 'age=Normal(0, 0.1)'. May be repeated.
+        missing: Whether rows with a missing value are refused or dropped.
+    """
+
+    model: Annotated[str, Parameter(name="--model")] = "cox"
+    baseline: str | None = None
+    strata: tuple[str, ...] | None = None
+    weights: str | None = None
+    prior: tuple[str, ...] | None = None
+    missing: Literal["raise", "drop"] = "raise"
+
+
+@Parameter(name="*", group="Sampler")
+@dataclass(frozen=True, kw_only=True)
+class SamplerOptions:
+    """How the posterior is found.
+
+    Attributes:
+        method: With mode, the posterior mode alone is printed.
+        seed: The same seed gives the same draws.
+        draws: Draws kept from each chain.
+        chains: The number of chains.
+        tune: Warm-up draws in each chain.
+        target_accept: The acceptance rate. By default it is raised until no draw diverges.
+        progress: Show a progress bar on a terminal.
+    """
+
+    method: Literal["auto", "nuts", "mode"] = "auto"
+    seed: int | None = None
+    draws: int = 1000
+    chains: int = 4
+    tune: int = 500
+    target_accept: float | None = None
+    progress: bool = True
+
+
+@Parameter(name="*", group="Reading files")
+@dataclass(frozen=True, kw_only=True)
+class ReadingOptions:
+    """What to assume where a file does not say.
+
+    Attributes:
+        encoding: Such as cp1252, for a file that is not Unicode.
+        decimal: The decimal mark, where the file leaves it in doubt.
+        delimiter: The character between cells, where the file leaves it in doubt.
+    """
+
+    encoding: str | None = None
+    decimal: str | None = None
+    delimiter: str | None = None
+
+    def read(self, path: Path) -> "pd.DataFrame":
+        """The file's table."""
+        from bayes_ivsurv.data.reading import read_table
+
+        return read_table(path, **vars(self))

@@ -1,0 +1,114 @@
+"""What the commands do."""
+
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+from bayes_ivsurv.commands.options import ModelOptions, SamplerOptions
+from bayes_ivsurv.commands.settings import model_keywords
+from bayes_ivsurv.data import datasets
+from bayes_ivsurv.errors import DataError
+from bayes_ivsurv.files import csv_text, write_text
+from bayes_ivsurv.models.cox import Cox
+from bayes_ivsurv.models.registry import load, model_class
+from bayes_ivsurv.report import text
+from bayes_ivsurv.results.fit import Fit
+
+_SUMMARY, _FIT, _REPORT = "summary.csv", "fit.nc", "report.html"
+_DEMO_FORMULA = "Interval(left, right) ~ treatment"
+
+
+def demo(out: Path) -> None:
+    """Fit, cross-check and report on the breast cosmesis data."""
+    model = Cox(_DEMO_FORMULA, datasets.load("breast_cosmesis"))
+    repeated = (out / _FIT).exists() and load(out / _FIT).model.facts == model.facts
+    _claim(out, overwrite=repeated, remedy="Choose another --out.")
+    print(text.remarks(datasets.describe("breast_cosmesis").splitlines()), end="\n\n")
+    _say_compiling()
+    fitted = model.fit(seed=1)
+    print(fitted, end="\n\n")
+    gain = fitted.contrast("survival", "treatment", times=[12, 24, 36]).set_index("time")
+    print("Gain in the share free of retraction, without chemotherapy, by month")
+    cells = gain[["estimate", "lower", "upper"]].map(text.number, digits=3)
+    print(text.plain(cells.rename(index="{:g}".format)), end="\n\n")
+    print_crosscheck(fitted.crosscheck())
+    _write(fitted, out)
+
+
+def fit(
+    data: pd.DataFrame,
+    formula: str,
+    options: ModelOptions,
+    sampler: SamplerOptions,
+    out: Path | None,
+    overwrite: bool,
+) -> None:
+    """Fit a model and print its summary, or its mode."""
+    model = model_class(options.model)(formula, data, **model_keywords(options))
+    if out is not None:
+        _claim(out, overwrite, "Choose another --out, or pass --overwrite.")
+    if sampler.method == "mode":
+        mode = model.mode()
+        print(text.facts(model.title, model.facts), mode, sep="\n\n")
+        if out is not None:
+            write_text(out / _SUMMARY, csv_text(mode.summary(), index=True))
+            # A mode has no draws, and an earlier fit's must not pass for its own.
+            for name in (_FIT, _REPORT):
+                (out / name).unlink(missing_ok=True)
+        return
+    if sampler.progress:
+        _say_compiling()
+    fitted = model.fit(**vars(sampler))
+    print(fitted)
+    if out is not None:
+        _write(fitted, out)
+
+
+def open_fit(path: Path) -> Fit:
+    """A saved fit, from its file or its folder."""
+    return load(path / _FIT if path.is_dir() else path)
+
+
+def numbers(flag_value: str | None, flag: str) -> list[float] | None:
+    """The numbers in ``12,24,36``."""
+    try:
+        return None if flag_value is None else [float(part) for part in flag_value.split(",")]
+    except ValueError:
+        raise DataError(f"{flag} takes numbers between commas; got {flag_value!r}.") from None
+
+
+def print_csv(table: pd.DataFrame) -> None:
+    """The table on standard output, and its notes on standard error."""
+    sys.stdout.write(csv_text(table, index=False))
+    for note in table.attrs["notes"]:
+        print(f"Note: {note}", file=sys.stderr)
+
+
+def print_crosscheck(table: pd.DataFrame) -> None:
+    """A cross-check with its verdict."""
+    print("Cross-check: estimate (standard deviation or error)")
+    print(text.plain(text.crosscheck_cells(table)))
+    print(text.remarks(text.verdicts(table)))
+
+
+def _say_compiling() -> None:
+    print("Fitting. A model's first use on a machine compiles for about a minute.", file=sys.stderr)
+
+
+def _claim(out: Path, overwrite: bool, remedy: str) -> None:
+    """Make the folder before the long work starts, and refuse to destroy another analysis."""
+    present = [name for name in (_SUMMARY, _FIT, _REPORT) if (out / name).exists()]
+    if present and not overwrite:
+        raise DataError(f"{str(out)!r} already holds {', '.join(present)}. {remedy}")
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise DataError(f"Cannot make the folder {str(out)!r}: {error.strerror}.") from error
+
+
+def _write(fitted: Fit, out: Path) -> None:
+    fitted.save(out / _FIT)
+    write_text(out / _SUMMARY, csv_text(fitted.summary(), index=True))
+    fitted.report(out / _REPORT)
+    print(f"Wrote {out / _REPORT}, with {_SUMMARY} and {_FIT} beside it.", file=sys.stderr)

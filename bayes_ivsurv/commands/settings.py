@@ -1,0 +1,59 @@
+"""Flags such as ``Spline(knots=4)`` and ``age=Normal(0, 1)``, read without running them."""
+
+import ast
+import inspect
+from collections.abc import Mapping
+from typing import Any
+
+from bayes_ivsurv.commands.options import ModelOptions
+from bayes_ivsurv.errors import DataError
+from bayes_ivsurv.models.registry import model_class
+from bayes_ivsurv.parts.baseline_specs import Piecewise, Spline, Step
+from bayes_ivsurv.parts.priors import Prior, prior_families
+
+_BASELINES = {kind.__name__: kind for kind in (Spline, Piecewise, Step)}
+
+
+def construct(text: str, kinds: Mapping[str, type], flag: str) -> Any:
+    """One of ``kinds``, from a call whose arguments are numbers or lists of numbers."""
+    try:
+        call = ast.parse(text.strip(), mode="eval").body
+        if isinstance(call, ast.Call) and isinstance(call.func, ast.Name):
+            keywords = {str(word.arg): ast.literal_eval(word.value) for word in call.keywords}
+            return kinds[call.func.id](*map(ast.literal_eval, call.args), **keywords)
+    except DataError:
+        raise
+    except (SyntaxError, ValueError, TypeError, KeyError, RecursionError, MemoryError):
+        pass
+    forms = ", ".join(
+        f"{name}({', '.join(inspect.signature(kind).parameters)})" for name, kind in kinds.items()
+    )
+    raise DataError(f"{flag} cannot read {text!r}. Give numbers to one of: {forms}.")
+
+
+def _priors(entries: tuple[str, ...]) -> dict[str, Prior]:
+    priors = {}
+    for entry in entries:
+        # A name may hold "=" and "(", but the prior is always the last call.
+        name, equals, _ = entry.rpartition("(")[0].rpartition("=")
+        if not equals:
+            raise DataError(
+                f"--prior takes a name and a prior, as 'age=Normal(0, 1)'; got {entry!r}."
+            )
+        priors[name.strip()] = construct(entry[len(name) + 1 :], prior_families(), "--prior")
+    return priors
+
+
+def model_keywords(options: ModelOptions) -> dict[str, Any]:
+    """The flags that were given, as the model's keywords."""
+    keywords = {name: value for name, value in vars(options).items() if value is not None}
+    taken = inspect.signature(model_class(keywords.pop("model"))).parameters
+    if "prior" in keywords:
+        keywords["priors"] = _priors(keywords.pop("prior"))
+    for name, value in keywords.items():
+        flag = "--" + name.replace("_", "-")
+        if name not in taken:
+            raise DataError(f"{flag} does not apply to --model {options.model}.")
+        if name.endswith("baseline") and isinstance(value, str) and "(" in value:
+            keywords[name] = construct(value, _BASELINES, flag)
+    return keywords

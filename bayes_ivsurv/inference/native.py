@@ -1,0 +1,120 @@
+"""Hand a compiled log density to nutpie as a C function, so that chains run without Python's lock.
+
+``nutpie.compile_pymc_model`` does the same, but links the whole graph into its wrapper, which takes
+seconds for each data set in each process. This wrapper calls the graph's machine code by address,
+and finds its arrays in a table of addresses and shapes. So it is tiny, and serves any data.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
+from nutpie.compile_pymc import CompiledPyMCModel
+
+from bayes_ivsurv.arrays import Floats
+from bayes_ivsurv.inference.compiling import Compiled
+
+POSITION = "position"
+
+_DOUBLES = types.CPointer(types.double)
+_TABLE = types.CPointer(types.int64)
+_ITEM_SIZE = 8  # a tree's arrays are float64 or int64, in C order
+_DIVERGENT = 3  # nutpie counts a positive return code as a divergence
+
+
+def nutpie_model(density: Compiled, size: int, start: Callable[[int], Floats]) -> CompiledPyMCModel:
+    """A target whose draws are the density's own vector, under the name ``POSITION``."""
+    density(np.zeros(size))  # Numba compiles at the first call
+    table = [entry for array in density.arrays for entry in (array.ctypes.data, *array.shape)]
+    return CompiledPyMCModel(
+        compiled_logp_func=_c_density(density.function),
+        compiled_expand_func=_c_copy(),
+        initial_point_func=start,
+        shared_data=dict(enumerate(density.arrays)),  # keeps the table's arrays alive
+        shared_var_keys={},
+        user_data=np.array(table, dtype=np.int64),
+        n_expanded=size,
+        shape_info=([POSITION], [slice(0, size)], [(size,)]),
+        logp_func=None,
+        expand_func=None,
+        dims={},
+        _n_dim=size,
+        _shapes={POSITION: (size,)},
+        _coords={},
+    )
+
+
+@cache
+def _c_copy() -> Any:
+    def copy(size: int, kept_size: int, position: Any, kept: Any, table: Any) -> int:
+        for at in range(size):
+            kept[at] = position[at]
+        return 0
+
+    return numba.cfunc(types.int64(types.int64, types.int64, _DOUBLES, _DOUBLES, _TABLE))(copy)
+
+
+@cache
+def _c_density(function: Any) -> Any:
+    (result,) = function.overloads.values()
+    call = _call_by_address(result)
+
+    def density(size: int, position: Any, gradient: Any, value: Any, table: Any) -> int:
+        failed, outputs = call(position, size, table)
+        if failed:
+            return _DIVERGENT
+        value[0] = outputs[0].item()
+        finite = np.isfinite(value[0])
+        for at in range(size):
+            gradient[at] = outputs[1][at]
+            finite &= np.isfinite(gradient[at])
+        return 0 if finite else _DIVERGENT
+
+    return numba.cfunc(types.int64(types.int64, _DOUBLES, _DOUBLES, _DOUBLES, _TABLE))(density)
+
+
+def _call_by_address(result: Any) -> Any:
+    """A Numba function of ``(position, size, table)`` that gives ``(failed, outputs)``."""
+    (kinds,) = result.signature.args  # PyTensor's function takes *args, which is one tuple
+    returned = result.signature.return_type
+    address = result.library.get_pointer_to_function(result.fndesc.mangled_name)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        position, size, table = arguments
+
+        def whole(number: int) -> Any:
+            return context.get_constant(types.int64, number)
+
+        def view(kind: Any, data: Any, shape: list[Any]) -> Any:
+            array, strides = context.make_array(kind)(context, builder), []
+            stride = whole(_ITEM_SIZE)
+            for length in reversed(shape):
+                strides.insert(0, stride)
+                stride = builder.mul(stride, length)
+            populate_array(array, data, shape, strides, whole(_ITEM_SIZE), meminfo=None)
+            return array._getvalue()
+
+        arrays, at = [view(kinds[0], position, [size])], 0
+        for kind in kinds.types[1:]:
+            places = range(at, at + 1 + kind.ndim)
+            start, *shape = (builder.load(builder.gep(table, [whole(place)])) for place in places)
+            data = builder.inttoptr(start, context.get_data_type(kind.dtype).as_pointer())
+            arrays.append(view(kind, data, shape))
+            at = places.stop
+
+        convention = context.call_conv
+        pointer = convention.get_function_type(returned, [kinds]).as_pointer()
+        callee = builder.inttoptr(whole(address), pointer)
+        packed = context.make_tuple(builder, kinds, arrays)
+        status, outputs = convention.call_function(builder, callee, returned, [kinds], [packed])
+        return context.make_tuple(builder, signature.return_type, [status.is_error, outputs])
+
+    def typed(typing_context: Any, position: Any, size: Any, table: Any) -> Any:
+        return types.Tuple([types.boolean, returned])(position, size, table), generate
+
+    return intrinsic(typed)

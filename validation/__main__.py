@@ -1,0 +1,29 @@
+"""``python -m validation [WORD ...]``: every case, or those whose name holds all the words."""
+
+import sys
+import warnings
+
+import bayes_ivsurv as biv
+from validation import modes, packages, sampling
+from validation.checks import run
+
+
+def main(words: list[str]) -> int:
+    """Print the table. The status is 1 on a miss, and 2 if no case matches."""
+    # The checks judge convergence by their own rules.
+    warnings.simplefilter("ignore", biv.ConvergenceWarning)
+    warnings.simplefilter("ignore", biv.DataWarning)
+    cases = [
+        case
+        for suite in (packages, modes, sampling)
+        for case in suite.cases()
+        if all(word in case.name for word in words)
+    ]
+    if not cases:
+        print(f"No case's name holds {words}.", file=sys.stderr)
+        return 2
+    return 0 if run(cases) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
