@@ -17,6 +17,7 @@ app = App(
     help="Bayesian survival analysis for interval-censored event times.",
     version=__version__,
     default_parameter=Parameter(negative_iterable=()),
+    suppress_keyboard_interrupt=False,
     result_action="return_value",
 )
 
@@ -125,9 +126,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_: print(f"Warning: {message}", file=sys.stderr)
         try:
-            app(
-                arguments, exit_on_error=False, print_error=False, suppress_keyboard_interrupt=False
-            )
+            app(arguments, exit_on_error=False, print_error=False)
         except (DataError, CycloptsError) as error:
             print(f"Error: {error}", file=sys.stderr)
             return _BAD_INPUT

@@ -76,10 +76,12 @@ def gaps_to_turnbull(fit: biv.Fit) -> np.ndarray:
 
 
 def _checks(example: Callable[[], Example], awkward: bool) -> Iterator[Check]:
-    fits = default_fits(biv.Cox(*example()))
-    yield from mixes(fits)
+    formula, data = example()
+    yield from mixes(default_fits(biv.Cox(formula, data)))
+    # Without covariates, both curves estimate the same thing even where visits depend on them.
+    pooled = biv.Cox(formula.partition("~")[0] + "~ 1", data).fit(seed=1, progress=False)
     # Turnbull's estimate has its own error, of order n ** (-1 / 3) and largest where few were seen.
-    gaps = gaps_to_turnbull(fits[0])
+    gaps = gaps_to_turnbull(pooled)
     yield under("mean gap to Turnbull", gaps.mean(), 0.02 if awkward else 0.05)
     if awkward:
         yield under("largest gap to Turnbull", gaps.max(), 0.08)

@@ -33,7 +33,7 @@ def place_breaks(
     picture = pilot(response, weights)
     automatic = count is None
     if count is None:
-        events = weights[response.has_event].sum()
+        events = float(weights[response.has_event].sum())
         count = int(min(1.4 * events ** (1 / 3), _MOST_QUANTILES))
     lower, upper = boundary
     interior = picture.quantiles(np.arange(1, count + 1) / (count + 1))

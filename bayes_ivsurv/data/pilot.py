@@ -60,7 +60,7 @@ def pilot(response: Response, weights: Floats) -> Pilot:
 
 def _widen_exact(response: Response) -> Floats:
     """Left ends, with each exact time opened out by the gap to its nearest neighbour."""
-    ends = [[0], response.entry, response.left, response.right[response.has_event]]
+    ends = [np.zeros(1), response.entry, response.left, response.right[response.has_event]]
     times = np.unique(np.concatenate(ends))
     gaps = np.append(np.diff(times), np.inf)
     exact = response.left[response.exact]

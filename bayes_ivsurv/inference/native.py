@@ -91,7 +91,8 @@ def _call_by_address(result: Any) -> Any:
             return context.get_constant(types.int64, number)
 
         def view(kind: Any, data: Any, shape: list[Any]) -> Any:
-            array, strides = context.make_array(kind)(context, builder), []
+            array = context.make_array(kind)(context, builder)
+            strides: list[Any] = []
             stride = whole(_ITEM_SIZE)
             for length in reversed(shape):
                 strides.insert(0, stride)

@@ -1,7 +1,7 @@
 """Newton's method under bounds and linear constraints, for objectives with flat directions."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import nnls
@@ -67,31 +67,33 @@ def maximise(
     limits = np.eye(len(start))[bounded]
     if walls is not None:
         limits = np.concatenate([limits, walls])
-    point, damping, converged = start, 1e-2, False
-    value, gradient = objective(point)
+    here, damping = _survey(objective, start, bounded), 1e-2
+    if not np.isfinite(here.curvature).all():
+        return here
     for _ in range(_MOST_STEPS):
-        hessian = derivative(lambda x: objective(x)[1], point, bounded)
-        curvature = -(hessian + hessian.T) / 2
-        if not (np.isfinite(value) and np.isfinite(curvature).all()):
-            break
-        here = Summit(point, value, gradient, curvature, False)
-        tolerance = _GAIN + 1e-15 * abs(value)
-        promised = gradient @ (_step(here, bounded, limits, 0.0) - point)
-        if abs(promised) < tolerance:
-            converged = True
-            break
+        tolerance = _GAIN + 1e-15 * abs(here.value)
+        promised = abs(here.gradient @ (_step(here, bounded, limits, 0.0) - here.point))
+        if promised < tolerance:
+            return replace(here, converged=True)
         while damping < 1e12:
             trial = _step(here, bounded, limits, damping)
-            trial_value, trial_gradient = objective(trial)
-            if trial_value > value and np.isfinite(trial_gradient).all():
-                break
+            # A point beside a pole of the objective may gain, and yet offer no way on.
+            if objective(trial)[0] > here.value:
+                there = _survey(objective, trial, bounded)
+                if np.isfinite(there.curvature).all():
+                    break
             damping = max(10 * damping, _FLATTEST)
         else:
             # Rounding hides any further gain.
-            converged = abs(promised) < 1e4 * tolerance
-            break
-        point, value, gradient, damping = trial, trial_value, trial_gradient, damping / 10
-    return Summit(point, value, gradient, curvature, converged)
+            return replace(here, converged=bool(promised < 1e4 * tolerance))
+        here, damping = there, damping / 10
+    return here
+
+
+def _survey(objective: Objective, point: Floats, bounded: Flags) -> Summit:
+    value, gradient = objective(point)
+    hessian = derivative(lambda x: objective(x)[1], point, bounded)
+    return Summit(point, value, gradient, -(hessian + hessian.T) / 2, converged=False)
 
 
 def _step(here: Summit, bounded: Flags, limits: Floats, damping: float) -> Floats:
@@ -112,6 +114,6 @@ def _step(here: Summit, bounded: Flags, limits: Floats, damping: float) -> Float
     multipliers = nnls(system, target, maxiter=50 * system.shape[1])[0]
     residual = system @ multipliers - target
     point = here.point + root @ (free - size * residual[:-1] / residual[-1])
-    held = multipliers[: bounded.sum()] > 0
-    point[bounded] = np.where(held, 0, np.maximum(point[bounded], 0))
+    held = (multipliers[: bounded.sum()] > 0) | (point[bounded] < 1e-10 * here.point[bounded])
+    point[bounded] = np.where(held, 0, point[bounded])
     return point

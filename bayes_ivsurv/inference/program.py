@@ -66,10 +66,12 @@ class Program:
     observed: Floats
 
     def pymc_model(self) -> pm.Model:
-        """A new PyMC model that holds this program's data."""
-        return self._build(*map_arrays(pytensor.shared, (self.prior, self.likelihood)))
+        """A new PyMC model that holds this program's data as constants."""
+        return self._build(*map_arrays(pt.constant, (self.prior, self.likelihood)), self.observed)
 
-    def _build(self, prior: JointPrior, likelihood: Likelihood) -> pm.Model:
+    def _build(
+        self, prior: JointPrior, likelihood: Likelihood, observed: Floats | None = None
+    ) -> pm.Model:
         with pm.Model(coords=self.coords, model=None) as model:
             blocks = prior.declare()
             parameters = {
@@ -82,7 +84,7 @@ class Program:
                 "event_times",
                 likelihood.weights * likelihood.pointwise(parameters),
                 logp=_given_log_density,
-                observed=pytensor.shared(self.observed),
+                observed=pytensor.shared(self.observed) if observed is None else observed,
                 dims="row",
             )
         return model

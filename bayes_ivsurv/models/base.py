@@ -29,8 +29,8 @@ from bayes_ivsurv.results.analysis import Outcome, Population, Prediction, Reque
 from bayes_ivsurv.results.fit import Fit
 
 _ACCEPTANCE_RATES = (0.9, 0.98, 0.998)
-# A standard error of this many typical effects means that the likelihood has no top.
-_UNBOUNDED = 50.0
+# In typical effects: a standard error, and an estimate, that suggest a likelihood with no top.
+_UNBOUNDED, _RUNAWAY = 50.0, 4.0
 
 
 class Model(ABC):
@@ -97,7 +97,7 @@ class Model(ABC):
 
     @cached_property
     def pymc_model(self) -> pm.Model:
-        """The model in PyMC. Its observed variable has each row's log-likelihood times its weight."""
+        """The model in PyMC. Its observed variable has each row's weighted log-likelihood."""
         return self.program.pymc_model()
 
     def fit(
@@ -228,9 +228,13 @@ class Model(ABC):
         """The coefficients that the likelihood alone does not hold to finite values."""
         layout = self.program.layout
         place = layout.packing.place("coefficients")
-        errors = np.linalg.norm(self._likelihood_mode.root[place], axis=1) / layout.unit[place]
-        names = self.program.coords["coefficient"]
-        return [name for name, error in zip(names, errors, strict=True) if error > _UNBOUNDED]
+        mode = self._likelihood_mode
+        sizes = np.abs(mode.summit.point[place])
+        errors = np.linalg.norm(mode.root[place], axis=1) / layout.unit[place]
+        # A coefficient that drags the baseline along runs away slowly, and the search stops short.
+        runaway = (sizes > _RUNAWAY) & ((sizes < 2 * errors) | (not mode.summit.converged))
+        names = np.array(self.program.coords["coefficient"], dtype=object)
+        return names[(errors > _UNBOUNDED) | runaway].tolist()
 
     def _led_by_prior(self, draws: Any) -> list[str]:
         """A note for each coefficient whose posterior says more of the prior than of the data."""

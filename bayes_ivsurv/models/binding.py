@@ -6,12 +6,13 @@ from bayes_ivsurv.inference.mode import Mode
 from bayes_ivsurv.inference.program import Program
 from bayes_ivsurv.parts.flexible import FlexibleBaseline
 from bayes_ivsurv.parts.margin import Margin
-from bayes_ivsurv.parts.parametric import LOG_SCALE
+from bayes_ivsurv.parts.parametric import LOG_SCALE, LOG_SHAPE
 from bayes_ivsurv.parts.smoothing import WEIGHTS
 
 # An unsmoothed baseline touches zero by chance. Three expected events are missed 5% of the time.
 _SURPLUS_EVENTS = 3.0
-_VANISHED = 1e4
+# A parametric baseline has vanished if it gives fewer events in the first half of the follow-up.
+_VANISHED = 0.1
 
 
 def binding_notes(margin: Margin, program: Program, mode: Mode) -> tuple[str, ...]:
@@ -32,8 +33,10 @@ def binding_notes(margin: Margin, program: Program, mode: Mode) -> tuple[str, ..
         held = estimate[WEIGHTS] == 0
         binds = -excess * slope[held] @ margin.baseline.widths[held] > _SURPLUS_EVENTS
     else:
-        start = layout.packing.split(layout.start)[LOG_SCALE]
-        binds = (estimate[LOG_SCALE] - start > np.log(_VANISHED)).any()
+        # Where a family's z is far below 0, its cumulative hazard is at most about exp(z).
+        halfway = np.log(margin.last_time(sample.stratum) / 2) - estimate[LOG_SCALE]
+        z = np.exp(estimate.get(LOG_SHAPE, 0.0)) * halfway
+        binds = (z < np.log(_VANISHED / sample.weights.sum())).any()
     if not binds:
         return ()
     return (

@@ -1,5 +1,6 @@
 """Proportional hazards."""
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 
 from bayes_ivsurv.estimate import Estimate
@@ -28,7 +29,7 @@ class Cox(SingleTime):
         return {
             "npmle": lambda: npmle(self.sample, "cox"),
             **super()._estimators(),
-            "partial": lambda ties="efron": partial(self.sample, ties=ties),
+            "partial": functools.partial(partial, self.sample),
         }
 
     def _crosschecked(self) -> Sequence[str]:

@@ -42,7 +42,10 @@ def load(path: str | os.PathLike[str]) -> Fit:
             )
         model.priors = tuple(about["priors"])
         for block in model.program.layout.blocks:
-            if tuple(saved.trace["posterior"][block.name][block.dim].values) != block.labels:
+            if (
+                tuple(saved.trace["posterior"].dataset[block.name][block.dim].to_numpy())
+                != block.labels
+            ):
                 raise ValueError(f"its draws of {block.name} do not match its model")
         sampling = Sampling(**about["sampling"])
         return Fit(model, saved.trace, sampling, about["notes"], about["versions"])

@@ -88,10 +88,11 @@ class SingleTime(Model):
 
     @property
     def facts(self) -> Mapping[str, str]:
-        weights, response = self.sample.weights, self.sample.response
+        weights = self.sample.weights
+        events = weights[self.sample.response.has_event].sum()
         lines = {
             "Formula": self.study.formula,
-            "Data": f"{weights.sum():.10g} subjects, {weights[response.has_event].sum():.10g} events",
+            "Data": f"{weights.sum():.10g} subjects, {events:.10g} events",
             "Baseline": self.margin.baseline.description,
         }
         if self.strata:

@@ -1,4 +1,4 @@
-"""The baselines that users ask for, before they meet the data. This module imports nothing heavy."""
+"""The baselines that users ask for, before they meet the data."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -73,7 +73,7 @@ class Spans:
 class CensoredLikelihood:
     """``(S(left) - S(right)) / (S(entry) - S(until))``, with the density for an exact time.
 
-    Both differences are taken as ``S(start) (1 - S(end) / S(start))``, in logs, so that the far tail
+    Both differences are taken as ``S(start) (1 - S(end) / S(start))``, in logs, so the far tail
     loses nothing. Times of 0 and infinity never reach the baseline, so gradients stay finite.
     """
 

@@ -16,7 +16,7 @@ class LowestRisk:
 
     Attributes:
         rows: The distinct covariate rows of every stratum.
-        barred: Strata by rows: 0 where the row may be that stratum's lowest, and infinity elsewhere.
+        barred: Strata by rows: 0 where the row may be the stratum's lowest, infinity elsewhere.
     """
 
     rows: Tensor

@@ -19,7 +19,7 @@ class Line:
 
     Attributes:
         label: Its name in the legend.
-        table: The horizontal values in its first column, then ``estimate``, ``lower`` and ``upper``.
+        table: The horizontal values in column 0, then ``estimate``, ``lower`` and ``upper``.
         overlay: The horizontal and vertical values of Turnbull's estimate.
     """
 

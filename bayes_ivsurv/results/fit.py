@@ -256,7 +256,7 @@ class Fit:
         return crosscheck(self.summary(), mode, [*self.model.frequentist_fits(), *extra])
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a netCDF file that ``load`` opens. It holds the data columns that the model used."""
+        """Write a netCDF file that ``load`` opens. It holds the data that the model used."""
         model = self.model
         description = {
             "model": model.key,

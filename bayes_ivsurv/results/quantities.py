@@ -69,7 +69,7 @@ class Law:
 
     def restricted_mean(self, times: Floats) -> Floats:
         """The mean of the smaller of the event time and each of ``times``."""
-        edges = self._edges(times.max(), times)
+        edges = self._edges(float(times.max()), times)
         nodes, weights = (
             (np.zeros(1), np.full(1, 2.0)) if self.is_discrete else (_NODES, _NODE_WEIGHTS)
         )
@@ -91,7 +91,7 @@ class Law:
             result[reached] = edges[end[reached]]
             return result
 
-        # Each draw crosses at its own time. So interpolate the spans that hold crossings, and bisect.
+        # Each draw crosses at its own time. So interpolate the spans with crossings, and bisect.
         spans, place = np.unique(end[reached], return_inverse=True)
         lower, half = edges[spans - 1], (edges[spans] - edges[spans - 1]) / 2
         values = self.accrued((lower[:, None] + half[:, None] * (1 + _NODES)).ravel())

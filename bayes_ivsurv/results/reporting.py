@@ -39,7 +39,7 @@ def _sections(fit: "Fit") -> list[page.Section]:
     )
     settings = fit.sampling
     sampler = {
-        "Sampler": f"NUTS, {settings.chains} chains of {settings.draws} after {settings.tune} of warm-up",
+        "Sampler": f"NUTS, {settings.chains} chains of {settings.draws} draws",
         "Result": str(fit.diagnostics),
         "Seed": str(settings.seed),
         "Versions": ", ".join(f"{name} {number}" for name, number in fit.versions.items()),
@@ -47,13 +47,13 @@ def _sections(fit: "Fit") -> list[page.Section]:
     return [
         page.Section(
             "Estimates",
-            "Posterior means with 95% equal-tailed credible intervals. Ratios are posterior medians.",
+            "Posterior means with 95% equal-tailed credible intervals. Ratios are medians.",
             table=text.summary_cells(fit.summary()),
         ),
         page.Section(
             "Curves",
-            "Each curve averages over its group's members. Turnbull's estimate assumes no model, so "
-            "a band that strays far from it is a sign of poor fit.",
+            "Each curve averages over its group's members. Turnbull's estimate assumes no model, "
+            "so a band that strays far from it is a sign of poor fit.",
             figures=_figures(fit),
         ),
         page.Section(
@@ -91,7 +91,8 @@ def _figures(fit: "Fit") -> list[page.Picture]:
     groupings = [
         name for name in fit.model.covariate_columns if frame[name].nunique() <= _MOST_LINES
     ]
-    charts = [("survival", by) for by in groupings[:_MOST_CHARTS] or [None]]
+    charts: list[tuple[str, str | None]] = [("survival", by) for by in groupings[:_MOST_CHARTS]]
+    charts = charts or [("survival", None)]
     pictures = []
     for quantity, by in [*charts, ("hazard", charts[0][1])]:
         ax = page.picture_axes()

@@ -33,7 +33,7 @@ class Saved:
     """A file's contents.
 
     Attributes:
-        description: The model's key, formula, options and priors, with the fit's settings and notes.
+        description: The model's key, formula, options and priors, and the fit's settings and notes.
         frames: The tables that the model was built from.
         trace: The groups ``posterior`` and ``sample_stats``.
     """

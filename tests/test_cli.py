@@ -1,0 +1,96 @@
+import io
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import bayes_ivsurv as biv
+from bayes_ivsurv.cli import main
+
+FORMULA = "Interval(left, right) ~ treatment"
+
+
+@pytest.fixture
+def run(capsys):
+    def command(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return command
+
+
+@pytest.fixture
+def csv(breast, tmp_path):
+    breast.to_csv(tmp_path / "breast.csv", index=False)
+    return tmp_path / "breast.csv"
+
+
+def test_the_demo_prints_the_analysis_and_writes_its_report(run, tmp_path):
+    for _ in range(2):
+        status, out, _ = run("demo", "--out", tmp_path)
+        assert status == 0
+    assert "-0.7974" in out
+    assert "Verdict: the estimates agree." in out
+    assert {file.name for file in tmp_path.iterdir()} == {"summary.csv", "fit.nc", "report.html"}
+
+
+def test_fit_predict_and_crosscheck(run, csv, tmp_path, breast_fit):
+    out = tmp_path / "results"
+    assert run("fit", csv, FORMULA, "--seed", 1, "--out", out)[0] == 0
+    summary = pd.read_csv(out / "summary.csv", index_col=0)
+    pd.testing.assert_frame_equal(summary, breast_fit.summary())
+
+    (tmp_path / "new.csv").write_text("treatment\nradiotherapy\n")
+    _, printed, notes = run("predict", out / "fit.nc", tmp_path / "new.csv", "--times", "12,99")
+    expected = breast_fit.predict("survival", {"treatment": ["radiotherapy"]}, [12, 99])
+    pd.testing.assert_frame_equal(pd.read_csv(io.StringIO(printed)), expected)
+    assert "Follow-up ends at 60" in notes
+
+    (tmp_path / "r.csv").write_text("parameter,estimate,se\ntreatment[T.radiotherapy],0.8,0.3\n")
+    assert "SE from external" in run("crosscheck", out, "--external", tmp_path / "r.csv")[1]
+
+    status, _, error = run("fit", csv, FORMULA, "--out", out)
+    assert status == 2
+    assert "--overwrite" in error
+
+
+def test_flags_reach_the_model(run, csv, breast):
+    baseline, prior = "Spline(knots=[10, 20], degree=1)", "coefficients=Normal(0, sigma=0.1)"
+    _, out, _ = run(
+        "fit", csv, FORMULA, "--method", "mode", "--baseline", baseline, "--prior", prior
+    )
+    model = biv.Cox(
+        FORMULA,
+        breast,
+        baseline=biv.Spline([10, 20], 1),
+        priors={"coefficients": biv.Normal(0, 0.1)},
+    )
+    assert repr(model.mode()) in out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["Interval(left, rigth) ~ 1"], "Did you mean 'right'"),
+        (["Interval(right, left) ~ 1"], "rows 2, "),
+        ([FORMULA, "--model", "cocks"], "model must be one of"),
+        ([FORMULA, "--baseline", "Spline(open('x'))"], "--baseline cannot read"),
+        ([FORMULA, "--prior", "Normal(0, 1)"], "a name and a prior"),
+        ([FORMULA, "--seed", "one"], "--seed"),
+        ([], "FORMULA"),
+    ],
+)
+def test_bad_input_exits_with_2(run, csv, arguments, message):
+    status, out, error = run("fit", csv, *arguments)
+    assert (status, out) == (2, "")
+    assert message in error
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "bayes_ivsurv", "fit", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "--baseline" in done.stdout
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "cyclopts" in imported
+    assert not imported & {"numpy", "pandas", "pymc", "pytensor", "matplotlib"}
