@@ -1,0 +1,17 @@
+"""Seeded data generators. Each returns a table, and its docstring gives the formula to fit."""
+
+from bayes_ivsurv.simulate.copulas import copula_uniforms
+from bayes_ivsurv.simulate.paired import paired_times
+from bayes_ivsurv.simulate.wang import (
+    association_design,
+    current_status_design,
+    marginal_cox_design,
+)
+
+__all__ = [
+    "association_design",
+    "copula_uniforms",
+    "current_status_design",
+    "marginal_cox_design",
+    "paired_times",
+]
