@@ -5,35 +5,53 @@ lowest risk, the likelihood is smooth and ``b`` ranges over a polyhedral cone. S
 cones, with a constrained Newton search in each.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import product
+from typing import Protocol
 
 import numpy as np
 
-from bayes_ivsurv.arrays import Floats
+from bayes_ivsurv.arrays import Flags, Floats
 from bayes_ivsurv.data.grids import Knots
 from bayes_ivsurv.frequentist.likelihood import Likelihood
 from bayes_ivsurv.frequentist.margins import Margin
-from bayes_ivsurv.frequentist.newton import Maximum, maximise
+from bayes_ivsurv.frequentist.newton import Derivatives, Maximum, maximise
 
 _MOST_ENUMERATED = 4  # Coefficients whose every pattern of signs is tried.
 _MOST_NEIGHBOURS = 32
 _TIE = 1e-8
 
 
-def maximise_additive(margin: Margin) -> tuple[Margin, Maximum]:
+class MarginLikelihood(Protocol):
+    """An objective in a margin's parameters, which others may follow."""
+
+    @property
+    def nonnegative(self) -> Flags: ...
+
+    def start(self) -> Floats: ...
+
+    def __call__(self, point: Floats, /) -> tuple[float, Derivatives]: ...
+
+
+type _Build = Callable[[Margin], MarginLikelihood]
+
+
+def maximise_additive(margin: Margin, build: _Build = Likelihood) -> tuple[Margin, Maximum]:
     """The best maximum found, and the margin measured from its anchors.
 
     The first cone comes from a smooth relaxation, in which each stratum adds any constant that
     keeps ``x'b + c >= 0``. Knots that start at 0 absorb a constant, so there the relaxation is
-    exact, and concave without right truncation. Otherwise the search also starts from each pattern
-    of signs, and crosses kinks for as long as that gains.
+    exact, and for one event time it is concave without right truncation. Otherwise the search also
+    starts from each pattern of signs, and crosses kinks for as long as that gains. ``build`` gives
+    the likelihood within a cone.
     """
     count, strata = margin.design.shape[1], len(margin.sample.strata)
     relaxed = replace(
         margin, design=np.column_stack([margin.design, np.eye(strata)[margin.sample.stratum]])
     )
-    guess = _within_cone(relaxed, np.r_[np.zeros(count), np.full(strata, 0.01)]).point[:count]
+    no_effects = np.r_[np.zeros(count), np.full(strata, 0.01)]
+    guess = _within_cone(build, relaxed, no_effects).point[:count]
     # No two distinct rows tie along this direction, short of a coincidence.
     generic = 1 / np.sqrt(np.arange(count) + np.pi)
     found: dict[bytes, tuple[Margin, Maximum]] = {}
@@ -43,7 +61,7 @@ def maximise_additive(margin: Margin) -> tuple[Margin, Maximum]:
         key = anchors.tobytes() + bytes([baseline is None])
         if key not in found:
             anchored = replace(margin, design=margin.design - anchors[margin.sample.stratum])
-            found[key] = anchored, _within_cone(anchored, coefficients, baseline)
+            found[key] = anchored, _within_cone(build, anchored, coefficients, baseline)
 
     def best() -> tuple[Margin, Maximum]:
         return max(found.values(), key=lambda fit: fit[1].value)
@@ -86,12 +104,16 @@ def _ties(anchored: Margin, coefficients: Floats) -> Floats:
     return rows[np.argsort(-np.linalg.norm(rows, axis=1))]
 
 
-def _within_cone(margin: Margin, coefficients: Floats, baseline: Floats | None = None) -> Maximum:
+def _within_cone(
+    build: _Build, margin: Margin, coefficients: Floats, baseline: Floats | None = None
+) -> Maximum:
     """The maximum subject to ``design @ b >= 0``."""
-    likelihood = Likelihood(margin)
+    likelihood = build(margin)
     count = len(coefficients)
     start = np.r_[coefficients, likelihood.start()[count:] if baseline is None else baseline]
     rows = np.unique(margin.design, axis=0)
-    constraints = np.pad(rows[rows.any(axis=1)], ((0, 0), (0, margin.size - count)))
-    maximum = maximise(likelihood, start, nonnegative=margin.nonnegative, constraints=constraints)
+    constraints = np.pad(rows[rows.any(axis=1)], ((0, 0), (0, len(start) - count)))
+    maximum = maximise(
+        likelihood, start, nonnegative=likelihood.nonnegative, constraints=constraints
+    )
     return maximum if np.isfinite(maximum.value) else replace(maximum, value=-np.inf)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayes_ivsurv.arrays import Floats, Integers
+from bayes_ivsurv.arrays import Flags, Floats, Integers
 from bayes_ivsurv.data.grids import StepTimes
 from bayes_ivsurv.errors import DataError, name_rows
 from bayes_ivsurv.frequentist.baselines import step_starts
@@ -23,7 +23,7 @@ class Likelihood:
     def __init__(self, margin: Margin) -> None:
         self.margin = margin
         response = margin.sample.response
-        self._left = left = _left_ends(margin)
+        self._left = left = left_ends(margin)
         exact = left == response.right
         times = {
             "entry": response.entry,
@@ -42,17 +42,13 @@ class Likelihood:
             self._groups.append((rows, _contribution(margin, rows, own, exact[rows[0]])))
 
     def __call__(self, theta: Floats) -> tuple[float, Derivatives]:
-        size = self.margin.size
         terms = [(self.margin.sample.weights[rows], term(theta)) for rows, term in self._groups]
+        return weighted_total(terms, self.margin.size)
 
-        def derivatives() -> tuple[Floats, Floats]:
-            gradient, hessian = np.zeros(size), np.zeros((size, size))
-            for weights, term in terms:
-                gradient += term.gradient(weights, size)
-                hessian += term.hessian(weights, size)
-            return gradient, hessian
-
-        return float(sum(weights @ term.value for weights, term in terms)), derivatives
+    @property
+    def nonnegative(self) -> Flags:
+        """The parameters that stop at 0."""
+        return self.margin.nonnegative
 
     def by_row(self, theta: Floats) -> tuple[Floats, Floats]:
         """One subject's log-likelihood and score for each row, unweighted."""
@@ -105,7 +101,20 @@ class Likelihood:
         return np.divide(events, exposure + events, out=np.zeros_like(events), where=events > 0)
 
 
-def _left_ends(margin: Margin) -> Floats:
+def weighted_total(terms: list[tuple[Floats, Jet]], size: int) -> tuple[float, Derivatives]:
+    """The sum of ``weights @ jet`` over terms, as an objective's result."""
+
+    def derivatives() -> tuple[Floats, Floats]:
+        gradient, hessian = np.zeros(size), np.zeros((size, size))
+        for weights, term in terms:
+            gradient += term.gradient(weights, size)
+            hessian += term.hessian(weights, size)
+        return gradient, hessian
+
+    return float(sum(weights @ term.value for weights, term in terms)), derivatives
+
+
+def left_ends(margin: Margin) -> Floats:
     """The left ends, with an exact time under a step baseline moved to its step's start."""
     response = margin.sample.response
     left = response.left.copy()

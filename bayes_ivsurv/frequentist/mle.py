@@ -60,29 +60,18 @@ def mle(sample: Sample, link: str, baseline: str | tuple[Grid, ...]) -> Estimate
     on_coefficients = profile_information(information, count)
     faults = convergence_notes(sample, maximum, on_coefficients)
 
-    units = standardise(sample)[1] * (margin.time_unit if link == "additive" else 1)
-    if margin.grids:
-        names, values = list(sample.names), theta[:count] / units
-        cov = invert(on_coefficients) / np.outer(units, units)
-    else:
-        inner = invert(information)
-        with np.errstate(all="ignore"):
-            names, values, jacobian = _parametric_report(margin, theta, units)
-            cov = jacobian @ inner @ jacobian.T
-        flat = np.flatnonzero(np.diag(inner)[count:] > UNDETERMINED**2) + count
-        if len(flat) and not faults:
-            faults = (
-                f"The likelihood has no finite maximum in {', '.join(names[j] for j in flat)}: "
-                f"the data do not determine this baseline.",
-            )
-    remarks = (_KINK,) if link == "additive" and on_kink(margin, theta[:count]) else ()
+    names, values, jacobian = report_margin(margin, theta)
+    inner = invert(on_coefficients if margin.grids else information)
+    with np.errstate(all="ignore"):
+        cov = jacobian @ inner @ jacobian.T
+    faults = faults or flat_baseline_notes(names[count:], np.diag(inner)[count:])
     return Estimate(
         "mle",
         *labelled(names, values, cov),
         loglik=maximum.value,
         converged=not faults,
         baseline=theta[count:] if margin.grids else None,
-        notes=faults + remarks,
+        notes=faults + kink_notes(margin, theta),
     )
 
 
@@ -101,6 +90,33 @@ def fit_margin(margin: Margin) -> tuple[Margin, Maximum]:
         nonnegative=margin.nonnegative,
         hopeless=lambda theta: absurd(margin.design, theta[:count]),
     )
+
+
+def report_margin(margin: Margin, theta: Floats) -> tuple[list[str], Floats, Floats]:
+    """Names, values in the user's units, and their Jacobian in all but a grid's weights."""
+    sample = margin.sample
+    units = standardise(sample)[1] * (margin.time_unit if margin.link == "additive" else 1)
+    if margin.grids:
+        return list(sample.names), theta[: len(units)] / units, np.diag(1 / units)
+    with np.errstate(all="ignore"):
+        return _parametric_report(margin, theta, units)
+
+
+def flat_baseline_notes(names: list[str], variances: Floats) -> tuple[str, ...]:
+    """A note if a parametric baseline is undetermined, given its unit-free variances."""
+    flat = [name for name, v in zip(names, variances, strict=True) if v > UNDETERMINED**2]
+    if not flat:
+        return ()
+    return (
+        f"The likelihood has no finite maximum in {', '.join(flat)}: "
+        f"the data do not determine this baseline.",
+    )
+
+
+def kink_notes(margin: Margin, theta: Floats) -> tuple[str, ...]:
+    """A note if an additive margin's maximum is on a kink."""
+    kinked = margin.link == "additive" and on_kink(margin, theta[: margin.design.shape[1]])
+    return (_KINK,) if kinked else ()
 
 
 def _parametric_report(
