@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayes_ivsurv.arrays import Floats
+from bayes_ivsurv.arrays import Floats, Integers
 
 type Ends = tuple[Floats, Floats]
 """The left and right ends, each as subjects by event types."""
@@ -34,7 +34,7 @@ def two_visits(times: Floats, first: float, gap: float, random: np.random.Genera
     return between_visits(times, waits.cumsum(axis=-1))
 
 
-def wide_table(ends: Ends, **covariates: Floats) -> pd.DataFrame:
+def wide_table(ends: Ends, **covariates: Integers) -> pd.DataFrame:
     """The columns ``left1, right1, left2, right2``, then the covariates."""
     columns = {
         f"{side}{member + 1}": values[:, member]
