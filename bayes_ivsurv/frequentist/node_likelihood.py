@@ -44,7 +44,8 @@ class NodeLikelihood:
         self._lower = link(baseline[support.lower], predictor)
         self._upper = link(baseline[self._upper_node], predictor)
         self._gap = np.where(censored, np.inf, self._upper.value - self._lower.value)
-        self.value = float(support.weight @ (log1mexp(self._gap) - self._lower.value))
+        self.terms = log1mexp(self._gap) - self._lower.value
+        self.value = float(support.weight @ self.terms)
 
     def at(self, baseline: Floats) -> "NodeLikelihood":
         """The same likelihood at another baseline."""

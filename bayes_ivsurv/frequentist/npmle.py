@@ -38,6 +38,15 @@ def npmle(sample: Sample, link: str) -> Estimate:
     The covariance inverts the curvature of the profile log-likelihood, measured over one standard
     error to either side (Murphy and van der Vaart 2000).
     """
+    return npmle_with_scores(sample, link)[0]
+
+
+def npmle_with_scores(sample: Sample, link: str) -> tuple[Estimate, Floats]:
+    """The estimate, and each row's profile score: rows by coefficients, for one subject.
+
+    A score is the central difference of the row's log-likelihood, with the baseline maximised at
+    each side, over the same span as the covariance. It is NaN where the search failed.
+    """
     if link not in PROPORTIONAL:
         raise DataError(f"The NPMLE's link must be 'cox' or 'odds'; got {link!r}.")
     design, spread = standardise(sample)
@@ -50,21 +59,22 @@ def npmle(sample: Sample, link: str) -> Estimate:
         if wider.intervals > profile.intervals:
             profile, maximum = wider, wider.maximise(maximum.point)
     notes = convergence_notes(sample, maximum, -maximum.hessian)
-    cov = invert(-maximum.hessian)
+    cov, scores = invert(-maximum.hessian), np.full(design.shape, np.nan)
     with np.errstate(all="ignore"):
         if not notes and not profile.violation < ACCEPTABLE_VIOLATION:
             notes = ("The baseline does not meet the Kuhn-Tucker conditions for a maximum.",)
         if not notes:
-            cov = _profile_covariance(profile, maximum.point, cov)
+            cov, scores = _profile_differences(profile, maximum.point, cov)
             # A plateau can look curved at its very edge.
             notes = convergence_notes(sample, maximum, invert(cov))
-    return Estimate(
+    estimate = Estimate(
         "npmle",
         *labelled(sample.names, maximum.point / spread, cov / np.outer(spread, spread)),
         loglik=maximum.value,
         converged=not notes,
         notes=notes,
     )
+    return estimate, scores * spread
 
 
 class _Profile:
@@ -74,7 +84,7 @@ class _Profile:
         self._link = PROPORTIONAL[link]
         self._count = design.shape[1]
         self._design = design
-        self._supports, self._designs = [], []
+        self._supports, self._designs, self._rows = [], [], []
         for stratum in np.unique(sample.stratum):
             own = sample.stratum == stratum
             support = innermost(
@@ -85,10 +95,12 @@ class _Profile:
             )
             self._supports.append(support)
             self._designs.append(design[own][support.row])
+            self._rows.append(np.flatnonzero(own)[support.row])
         self._baselines = [starting_baseline(support) for support in self._supports]
         self._best = -np.inf
         self._failures = 0
         self.violation = np.inf
+        self.rows = len(sample)
         self.intervals = sum(support.size for support in self._supports)
 
     def maximise(self, start: Floats) -> Maximum:
@@ -105,6 +117,17 @@ class _Profile:
         return maximise(objective, start, hopeless=hopeless, longest_step=2, iterations=60)
 
     def __call__(self, coefficients: Floats) -> tuple[float, Derivatives]:
+        states = self._states(coefficients)
+        return sum(state.value for state in states), lambda: self._derivatives(states)
+
+    def by_row(self, coefficients: Floats) -> tuple[Floats, Floats]:
+        """One subject's log-likelihood for each row, and the gradient of the weighted total."""
+        states, values = self._states(coefficients), np.zeros(self.rows)
+        for state, rows in zip(states, self._rows, strict=True):
+            np.add.at(values, rows, np.sign(state.support.weight) * state.terms)
+        return values, self._derivatives(states)[0]
+
+    def _states(self, coefficients: Floats) -> list[NodeLikelihood]:
         strata = zip(self._supports, self._designs, self._baselines, strict=True)
         states = [
             maximise_baseline(NodeLikelihood(support, self._link, design @ coefficients, start))
@@ -116,7 +139,7 @@ class _Profile:
         if np.isfinite(value) and value > self._best:
             self._best, self._baselines = value, [state.baseline for state in states]
             self.violation = violation
-        return value, lambda: self._derivatives(states)
+        return states
 
     def _derivatives(self, states: list[NodeLikelihood]) -> tuple[Floats, Floats]:
         """The baseline is at its maximum, so its response to a change enters only the Hessian."""
@@ -133,20 +156,22 @@ class _Profile:
         return gradient, (hessian + hessian.T) / 2
 
 
-def _profile_covariance(profile: _Profile, estimate: Floats, local: Floats) -> Floats:
-    """Central differences of the profile score, along axes that ``local`` makes one unit long.
+def _profile_differences(
+    profile: _Profile, estimate: Floats, local: Floats
+) -> tuple[Floats, Floats]:
+    """The covariance and the rows' scores, along axes that ``local`` makes one unit long.
 
-    The curvature at the estimate itself holds the baseline's jumps in their places. Over a
-    standard error they move, and that is the curvature that theory supports.
+    They are central differences of the profile score and of the rows' log-likelihoods. The
+    curvature at the estimate itself holds the baseline's jumps in their places. Over a standard
+    error they move, and that is the curvature that theory supports.
     """
-    if not len(estimate):
-        return local
     axes = np.linalg.cholesky(local)
-
-    def score(point: Floats) -> Floats:
-        return profile(point)[1]()[0]
-
-    change = np.array([score(estimate - axis) - score(estimate + axis) for axis in axes.T]) @ axes
+    change, gains = np.zeros_like(local), np.zeros((len(estimate), profile.rows))
+    for j, axis in enumerate(axes.T):
+        below, slope_below = profile.by_row(estimate - axis)
+        above, slope_above = profile.by_row(estimate + axis)
+        change[j], gains[j] = (slope_below - slope_above) @ axes, (above - below) / 2
+    scores = gains.T @ np.linalg.inv(axes)
     if not np.isfinite(change).all():
-        return local
-    return axes @ invert((change + change.T) / 4) @ axes.T
+        return local, scores
+    return axes @ invert((change + change.T) / 4) @ axes.T, scores

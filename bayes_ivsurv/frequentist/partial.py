@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes_ivsurv.arrays import Floats
+from bayes_ivsurv.arrays import Flags, Floats
 from bayes_ivsurv.data.response import Response
 from bayes_ivsurv.data.sample import Sample
 from bayes_ivsurv.errors import DataError
@@ -26,16 +26,9 @@ def partial(sample: Sample, ties: str = "efron") -> Estimate:
     fail. Efron (1977) takes ``f_k = k / d`` and Breslow (1974) takes 0. A row of weight w counts w
     times in ``d``. The covariance is the inverse observed information.
     """
-    if ties not in ("efron", "breslow"):
-        raise DataError(f"ties must be 'efron' or 'breslow'; got {ties!r}.")
-    require_right_censored(sample, "Cox's partial likelihood", "npmle")
     design, spread = standardise(sample)
     count = len(spread)
-    members = (sample.stratum == s for s in np.unique(sample.stratum[sample.response.has_event]))
-    strata = [
-        _Stratum(sample.response.take(own), design[own], sample.weights[own], ties == "efron")
-        for own in members
-    ]
+    strata = [stratum for _, stratum in _strata(sample, design, ties)]
 
     def objective(coefficients: Floats) -> tuple[float, Derivatives]:
         value, gradient, hessian = 0.0, np.zeros(count), np.zeros((count, count))
@@ -58,6 +51,32 @@ def partial(sample: Sample, ties: str = "efron") -> Estimate:
     )
 
 
+def score_residuals(sample: Sample, coefficients: Floats, ties: str = "efron") -> Floats:
+    """Rows by coefficients: one subject's share of the score (Lin and Wei 1989).
+
+    It is the integral of ``x - mean(t)`` against the subject's martingale residual, where ``mean``
+    is the risk set's. Under Efron's rule, tied subjects each leave the risk set by fractions.
+    """
+    design, spread = standardise(sample)
+    residuals = np.zeros_like(design)
+    for own, stratum in _strata(sample, design, ties):
+        residuals[own] = stratum.residuals(coefficients * spread)
+    return residuals * spread
+
+
+def _strata(sample: Sample, design: Floats, ties: str) -> list[tuple[Flags, "_Stratum"]]:
+    """The strata that have events, each with its rows."""
+    if ties not in ("efron", "breslow"):
+        raise DataError(f"ties must be 'efron' or 'breslow'; got {ties!r}.")
+    require_right_censored(sample, "Cox's partial likelihood", "npmle")
+    response, efron = sample.response, ties == "efron"
+    members = (sample.stratum == s for s in np.unique(sample.stratum[response.has_event]))
+    return [
+        (own, _Stratum(response.take(own), design[own], sample.weights[own], efron))
+        for own in members
+    ]
+
+
 class _Stratum:
     """One stratum's risk sets, and the factors of its denominators."""
 
@@ -76,12 +95,7 @@ class _Stratum:
     def expand(self, coefficients: Floats) -> tuple[float, Floats, Floats]:
         """The log partial likelihood, its gradient and its Hessian."""
         design, failed, time, gone = self._design, self._failed, self._time, self._gone
-        predictor = design @ coefficients
-        predictor -= predictor.max()
-        risk = self._weights * np.exp(predictor)
-        moments = np.column_stack([risk, risk[:, None] * design])
-        at_risk = self._risk_sets.over_rows(moments)
-        failing = totals(self._when, moments[failed], self._risk_sets.size)
+        predictor, at_risk, failing = self._moments(coefficients)
         remaining = 1 - gone * (failing[:, 0] / at_risk[:, 0])[time]
         log_denominator = np.log(at_risk[time, 0] * remaining)
         value = self._weights[failed] @ predictor[failed] - self._power @ log_denominator
@@ -91,9 +105,37 @@ class _Stratum:
 
         exposure = self._risk_sets.over_times(by_time(1 / remaining) / at_risk[:, 0])
         exposure[failed] -= (by_time(gone / remaining) / at_risk[:, 0])[self._when]
-        expected = risk * exposure
+        expected = self._weights * np.exp(predictor) * exposure
         mean, lost = at_risk[:, 1:] / at_risk[:, :1], failing[:, 1:] / at_risk[:, :1]
         mixed = mean.T * by_time(gone / remaining**2) @ lost
         hessian = mean.T * by_time(1 / remaining**2) @ mean - mixed - mixed.T
         hessian += lost.T * by_time((gone / remaining) ** 2) @ lost - design.T * expected @ design
         return float(value), (self._weights * failed - expected) @ design, hessian
+
+    def residuals(self, coefficients: Floats) -> Floats:
+        """Each row's score residual, unweighted."""
+        design, failed, when = self._design, self._failed, self._when
+        predictor, at_risk, failing = self._moments(coefficients)
+        gone, power = self._gone[:, None], self._power[:, None]
+        factors = at_risk[self._time] - gone * failing[self._time]
+        means = factors / factors[:, :1]  # The first column is 1, so its sums are plain totals.
+
+        def by_time(terms: Floats) -> Floats:
+            return totals(self._time, power * terms, self._risk_sets.size)
+
+        increments = means / factors[:, :1]
+        exposure = np.column_stack([self._risk_sets.over_times(h) for h in by_time(increments).T])
+        exposure[failed] -= by_time(gone * increments)[when]
+        residuals = np.exp(predictor)[:, None] * (exposure[:, 1:] - design * exposure[:, :1])
+        at_event = by_time(means)[when]
+        residuals[failed] += design[failed] - at_event[:, 1:] / at_event[:, :1]
+        return residuals
+
+    def _moments(self, coefficients: Floats) -> tuple[Floats, Floats, Floats]:
+        """The predictor, and by time the sums of ``exp(x'b) (1, x)`` at risk and failing."""
+        predictor = self._design @ coefficients
+        predictor -= predictor.max()
+        risk = self._weights * np.exp(predictor)
+        moments = np.column_stack([risk, risk[:, None] * self._design])
+        failing = totals(self._when, moments[self._failed], self._risk_sets.size)
+        return predictor, self._risk_sets.over_rows(moments), failing
