@@ -38,6 +38,12 @@ def current_status(time, events, **extra):
     return make(np.where(events, 0, time), np.where(events, time, np.inf), **extra)
 
 
+def table(counts, strata=2):
+    """Counts of neither event, the second alone, the first alone and both, at one inspection."""
+    events, stratum = [[0, 0, 1, 1], [0, 1, 0, 1]], np.repeat([0, strata - 1], 4)
+    return pair_up(current_status(np.ones(4), events, weights=np.tile(counts, 2), stratum=stratum))
+
+
 def ntp(*, common=False, recode=lambda x: x):
     data = example("ntp_rats")
     second, x = np.repeat([0, 1], len(data)), recode(np.tile(data.dose_ppm / 80, 2))
