@@ -4,7 +4,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/installed
 
-.PHONY: demo test lint validate install clean
+.PHONY: demo test lint validate validate-full install clean
 
 demo: $(READY)
 	$(BIN)/bayes-ivsurv demo --out output/demo
@@ -17,6 +17,9 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+validate-full: $(READY)
+	$(BIN)/python -m validation --studies
 
 validate: $(READY)
 	$(BIN)/python -m validation

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bayes_ivsurv import frequentist as frequentist
+    from bayes_ivsurv import simulate as simulate
     from bayes_ivsurv.data import datasets as datasets
     from bayes_ivsurv.data.reading import read_table as read_table
     from bayes_ivsurv.errors import ConvergenceWarning as ConvergenceWarning
@@ -16,34 +17,49 @@ if TYPE_CHECKING:
     from bayes_ivsurv.estimate import Estimate as Estimate
     from bayes_ivsurv.models.additive import AdditiveHazards as AdditiveHazards
     from bayes_ivsurv.models.aft import AcceleratedFailureTime as AcceleratedFailureTime
+    from bayes_ivsurv.models.copula import Copula as Copula
     from bayes_ivsurv.models.cox import Cox as Cox
+    from bayes_ivsurv.models.marginal_cox import MarginalCox as MarginalCox
     from bayes_ivsurv.models.odds import ProportionalOdds as ProportionalOdds
     from bayes_ivsurv.models.registry import load as load
     from bayes_ivsurv.parts.baseline_specs import Piecewise as Piecewise
     from bayes_ivsurv.parts.baseline_specs import Spline as Spline
     from bayes_ivsurv.parts.baseline_specs import Step as Step
+    from bayes_ivsurv.parts.priors import Beta as Beta
     from bayes_ivsurv.parts.priors import Exponential as Exponential
     from bayes_ivsurv.parts.priors import Gamma as Gamma
     from bayes_ivsurv.parts.priors import HalfNormal as HalfNormal
     from bayes_ivsurv.parts.priors import LogNormal as LogNormal
     from bayes_ivsurv.parts.priors import Normal as Normal
     from bayes_ivsurv.parts.priors import StudentT as StudentT
+    from bayes_ivsurv.parts.priors import Uniform as Uniform
     from bayes_ivsurv.results.fit import Fit as Fit
 
 __version__ = "0.1.0"
 
-_MODULES = {"datasets": "data.datasets", "frequentist": "frequentist"}
+_MODULES = {"datasets": "data.datasets", "frequentist": "frequentist", "simulate": "simulate"}
 _NAMES = {
     "data.reading": ("read_table",),
     "errors": ("ConvergenceWarning", "DataError", "DataWarning"),
     "estimate": ("Estimate",),
     "models.additive": ("AdditiveHazards",),
     "models.aft": ("AcceleratedFailureTime",),
+    "models.copula": ("Copula",),
+    "models.marginal_cox": ("MarginalCox",),
     "models.cox": ("Cox",),
     "models.odds": ("ProportionalOdds",),
     "models.registry": ("load",),
     "parts.baseline_specs": ("Piecewise", "Spline", "Step"),
-    "parts.priors": ("Exponential", "Gamma", "HalfNormal", "LogNormal", "Normal", "StudentT"),
+    "parts.priors": (
+        "Beta",
+        "Uniform",
+        "Exponential",
+        "Gamma",
+        "HalfNormal",
+        "LogNormal",
+        "Normal",
+        "StudentT",
+    ),
     "results.fit": ("Fit",),
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}

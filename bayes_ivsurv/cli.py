@@ -81,10 +81,13 @@ def predict(
     Args:
         fit: A fit.nc file, or its folder.
         newdata: A file of covariate rows. Without it, the sample's average curve is used.
-        quantity: survival, hazard, cumulative_hazard, rmst or quantile.
-        times: Such as 12,24,36. By default, a grid over the follow-up.
+        quantity: survival, hazard, cumulative_hazard, rmst or quantile. For a pair, also
+            joint_survival, joint_cdf, conditional_survival, cross_ratio or tau.
+        times: Such as 12,24,36; or pairs, such as 12:12,12:24. By default, a grid over the
+            follow-up.
         probabilities: For quantiles, such as 0.25,0.5.
-        given: A time at which the subject is known to be event-free.
+        given: A time at which the subject is known to be event-free. For conditional survival, the
+            partner's outcome: survived, failed, failed_at, or an interval such as 0,6.
         margin: Which event time, where the model has several.
         level: The band's probability.
         band: Whether the band holds each time alone or the whole curve.
@@ -95,12 +98,12 @@ def predict(
     predicted = run.open_fit(fit).predict(
         quantity,
         table,
-        run.numbers(times, "--times"),
+        run.times(times),
         level,
         band,
         probabilities=run.numbers(probabilities, "--probabilities"),
         margin=margin,
-        given=run.numbers(given, "--given"),
+        given=run.given(given),
     )
     run.print_csv(predicted)
 

@@ -16,7 +16,7 @@ fit = biv.AcceleratedFailureTime("Interval(left, right) ~ treatment", data).fit(
 print(fit, end="\n\n")
 print("Median months to retraction")
 print(fit.predict("quantile", {"treatment": ["radio_chemo", "radiotherapy"]}), end="\n\n")
-print(fit.crosscheck().T)
+print(fit.crosscheck().to_string())
 
 Path("output").mkdir(exist_ok=True)
 fit.report("output/accelerated_failure_time.html")

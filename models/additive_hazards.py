@@ -17,7 +17,7 @@ fit = biv.AdditiveHazards(formula, data).fit(seed=1)
 print(fit, end="\n\n")
 print("The gain in five-year survival over observation alone")
 print(fit.contrast("survival", "treatment", times=5, reference="Obs"), end="\n\n")
-print(fit.crosscheck().T)
+print(fit.crosscheck().to_string())
 
 Path("output").mkdir(exist_ok=True)
 fit.report("output/additive_hazards.html")

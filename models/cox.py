@@ -16,7 +16,7 @@ fit = biv.Cox("Interval(left, right) ~ treatment", data).fit(seed=1)
 print(fit, end="\n\n")
 print("Months free of retraction in the first 36, gained by leaving out chemotherapy")
 print(fit.contrast("rmst", "treatment", times=36), end="\n\n")
-print(fit.crosscheck().T)
+print(fit.crosscheck().to_string())
 
 Path("output").mkdir(exist_ok=True)
 fit.report("output/cox.html")

@@ -17,7 +17,7 @@ fit = biv.ProportionalOdds("CurrentStatus(month, adrenal) ~ C(dose_ppm)", data).
 print(fit, end="\n\n")
 print("The share free of a tumour")
 print(fit.predict("survival", {"dose_ppm": [0, 80]}, times=[18, 24]), end="\n\n")
-print(fit.crosscheck().T)
+print(fit.crosscheck().to_string())
 
 Path("output").mkdir(exist_ok=True)
 fit.report("output/proportional_odds.html")

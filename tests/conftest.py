@@ -57,3 +57,15 @@ def _close_figures():
     from matplotlib import pyplot
 
     pyplot.close("all")
+
+
+@pytest.fixture(scope="session")
+def pairs():
+    """Clayton pairs with a tau of 0.5, in which all sixteen kinds of censoring occur."""
+    return biv.simulate.paired_times(200, censoring="mixed", seed=1)
+
+
+@pytest.fixture(scope="session")
+def long_pairs(pairs):
+    wide = pairs.assign(id=pairs.index)
+    return pd.wide_to_long(wide, ["left", "right"], "id", "site").reset_index()

@@ -55,6 +55,29 @@ def test_fit_predict_and_crosscheck(run, csv, tmp_path, breast_fit):
     assert "--overwrite" in error
 
 
+def test_pairs_of_times(run, tmp_path):
+    biv.datasets.load("retinopathy").to_csv(tmp_path / "eyes.csv", index=False)
+    flags = ["--model", "copula", "--cluster", "id", "--margin", "eye", "--no-common-effects"]
+    _, out, _ = run(
+        "fit",
+        tmp_path / "eyes.csv",
+        "Surv(time, status) ~ trt",
+        *flags,
+        "--seed",
+        1,
+        "--out",
+        tmp_path,
+    )
+    assert "trt[left]" in out
+    asked = ["--quantity", "conditional_survival", "--times", "36:12,48:12", "--given", "failed"]
+    expected = biv.load(tmp_path / "fit.nc").predict(
+        "conditional_survival", times=[(36, 12), (48, 12)], given="failed"
+    )
+    pd.testing.assert_frame_equal(
+        pd.read_csv(io.StringIO(run("predict", tmp_path, *asked)[1])), expected
+    )
+
+
 def test_flags_reach_the_model(run, csv, breast):
     baseline, prior = "Spline(knots=[10, 20], degree=1)", "coefficients=Normal(0, sigma=0.1)"
     _, out, _ = run(
@@ -78,6 +101,7 @@ def test_flags_reach_the_model(run, csv, breast):
         ([FORMULA, "--baseline", "Spline(open('x'))"], "--baseline cannot read"),
         ([FORMULA, "--prior", "Normal(0, 1)"], "a name and a prior"),
         ([FORMULA, "--seed", "one"], "--seed"),
+        ([FORMULA, "--family", "frank"], "--family does not apply to --model cox"),
         ([], "FORMULA"),
     ],
 )

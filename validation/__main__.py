@@ -1,10 +1,13 @@
-"""``python -m validation [WORD ...]``: every case, or those whose name holds all the words."""
+"""``python -m validation [--studies] [WORD ...]``: every case, or those named by all the words.
+
+``--studies`` runs the long simulation studies in place of the quick checks.
+"""
 
 import sys
 import warnings
 
 import bayes_ivsurv as biv
-from validation import modes, packages, sampling
+from validation import correlated, modes, packages, sampling, studies
 from validation.checks import run
 
 
@@ -13,9 +16,11 @@ def main(words: list[str]) -> int:
     # The checks judge convergence by their own rules.
     warnings.simplefilter("ignore", biv.ConvergenceWarning)
     warnings.simplefilter("ignore", biv.DataWarning)
+    suites = (studies,) if "--studies" in words else (packages, modes, sampling, correlated)
+    words = [word for word in words if word != "--studies"]
     cases = [
         case
-        for suite in (packages, modes, sampling)
+        for suite in suites
         for case in suite.cases()
         if all(word in case.name for word in words)
     ]

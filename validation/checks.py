@@ -9,6 +9,8 @@ from typing import Any
 
 from validation.data import NotAtHand
 
+_VERDICTS = {True: "passed", False: "FAILED", None: "shown"}
+
 
 @dataclass(frozen=True)
 class Check:
@@ -18,7 +20,7 @@ class Check:
     ours: float
     reference: float
     rule: str
-    passed: bool
+    passed: bool | None
 
 
 def near(name: str, ours: float, reference: float, tolerance: float) -> Check:
@@ -42,6 +44,17 @@ def over(name: str, ours: float, limit: float) -> Check:
     return Check(name, ours, limit, "over", bool(ours > limit))
 
 
+def between(name: str, ours: float, lowest: float, highest: float) -> Check:
+    """Ours must lie in the range, whose middle is shown as the reference."""
+    rule = f"{lowest:.3g} to {highest:.3g}"
+    return Check(name, ours, (lowest + highest) / 2, rule, bool(lowest <= ours <= highest))
+
+
+def shown(name: str, ours: float, reference: float, why: str) -> Check:
+    """A figure that is reported and not judged, such as a published one that does not reproduce."""
+    return Check(name, ours, reference, why, passed=None)
+
+
 @dataclass(frozen=True)
 class Case:
     """Checks that share their data, and so are run or skipped together."""
@@ -60,7 +73,7 @@ def outcomes(case: Case) -> Iterator[tuple[str, str]]:
     """Each check's verdict, with its line of the table."""
     try:
         for check in case.checks():
-            verdict, name = "passed" if check.passed else "FAILED", f"{case.name}: {check.name}"
+            verdict, name = _VERDICTS[check.passed], f"{case.name}: {check.name}"
             values = f"{check.ours:>16.9g} {check.reference:>16.9g}"
             yield verdict, f"{name:<78} {values}  {check.rule:<15} {verdict}"
     except NotAtHand as reason:

@@ -6,6 +6,7 @@ Those that may not ship are read from the folder that ``BAYES_IVSURV_DATA`` name
 import os
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -55,4 +56,44 @@ SINGLE: dict[str, Callable[[], Example]] = {
     "actg181_cmv.blood": lambda: ("Interval(lb, rb) ~ cd4ind", external("actg181_cmv")),
     "actg181_cmv.urine": lambda: ("Interval(lu, ru) ~ cd4ind", external("actg181_cmv")),
     "retinopathy": lambda: ("Surv(time, status) ~ trt + risk", biv.datasets.load("retinopathy")),
+}
+
+
+def _actg() -> Example:
+    formula = "Interval(lb, rb, name='blood') + Interval(lu, ru, name='urine') ~ cd4ind"
+    return formula, external("actg181_cmv")
+
+
+def _rats() -> Example:
+    tumours = (f"CurrentStatus(month, {name}, name='{name}')" for name in ("adrenal", "lung"))
+    return " + ".join(tumours) + " ~ high", biv.datasets.load("ntp_rats").eval(
+        "high = dose_ppm / 80"
+    )
+
+
+def _rubella_mumps() -> Example:
+    table = external("rubella_mumps").melt("age", var_name="cell", value_name="count")
+    table = table.assign(rubella=table.cell.str[0] == "P", mumps=table.cell.str[1] == "P")
+    diseases = (f"CurrentStatus(age, {name}, name='{name}')" for name in ("rubella", "mumps"))
+    return " + ".join(diseases) + " ~ 1", table
+
+
+def twins(zygosity: int) -> pd.DataFrame:
+    """Female twins: 1 is identical and 3 fraternal."""
+    return (
+        external("twins_appendectomy")
+        .query(f"zyg == {zygosity}")
+        .eval("age10 = (agein80 - 35) / 10")
+    )
+
+
+# Each with the keywords that say how its table is arranged.
+PAIRED: dict[str, tuple[Callable[[], Example], dict[str, Any]]] = {
+    "actg181_cmv": (_actg, {}),
+    "ntp_rats": (_rats, {}),
+    "retinopathy": (
+        lambda: ("Surv(time, status) ~ trt", biv.datasets.load("retinopathy")),
+        {"cluster": "id"},
+    ),
+    "rubella_mumps": (_rubella_mumps, {"weights": "count"}),
 }

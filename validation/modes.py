@@ -26,8 +26,9 @@ def mode_equals(model: Model, method: str = "mle") -> Iterator[Check]:
     mode, classical = model.mode(flat=True), model.frequentist(method)
     if not (mode.converged and classical.converged):
         raise RuntimeError("a search did not converge")
-    name = ((mode.params - classical.params).abs() / classical.se).fillna(np.inf).idxmax()
-    yield near(name, mode.params[name], classical.params[name], 0.001 * classical.se[name])
+    gaps = ((mode.params - classical.params).abs() / classical.se).fillna(np.inf)
+    for name in gaps.nlargest(1).index:
+        yield near(name, mode.params[name], classical.params[name], 0.001 * classical.se[name])
     yield near("log-likelihood", mode.loglik, classical.loglik, 1e-6)
 
 

@@ -16,10 +16,18 @@ class ModelOptions:
     """The model and its keywords.
 
     Attributes:
-        model: cox, odds, aft or additive.
+        model: cox, odds, aft, additive, marginal-cox or copula.
         baseline: spline, piecewise, step, weibull, exponential, loglogistic or lognormal. Or with
             settings, such as 'Spline(knots=[6, 12], degree=2)'.
         strata: A column whose groups each have their own baseline. May be repeated.
+        cluster: In long data, the subject's column.
+        margin: In long data, the event type's column.
+        common_baseline: Whether event types share a baseline. By default they do not.
+        common_effects: Whether event types share their coefficients. By default they do.
+        family: The copula: clayton, frank or gumbel.
+        link: A copula's margins: cox, odds, aft or additive.
+        association: Covariates of Kendall's tau, such as 'age + sex'.
+        calibrate: Whether a pseudo-posterior is calibrated to the sandwich. By default it is.
         weights: A column of frequency weights.
         prior: A parameter or group with its prior, such as 'age=Normal(0, 0.1)'. May be repeated.
         missing: Whether rows with a missing value are refused or dropped.
@@ -28,6 +36,14 @@ class ModelOptions:
     model: Annotated[str, Parameter(name="--model")] = "cox"
     baseline: str | None = None
     strata: tuple[str, ...] | None = None
+    cluster: str | None = None
+    margin: str | None = None
+    common_baseline: bool | None = None
+    common_effects: bool | None = None
+    family: str | None = None
+    link: str | None = None
+    association: str | None = None
+    calibrate: bool | None = None
     weights: str | None = None
     prior: tuple[str, ...] | None = None
     missing: Literal["raise", "drop"] = "raise"

@@ -78,6 +78,21 @@ def numbers(flag_value: str | None, flag: str) -> list[float] | None:
         raise DataError(f"{flag} takes numbers between commas; got {flag_value!r}.") from None
 
 
+def times(flag_value: str | None) -> list[float] | list[list[float] | None] | None:
+    """The times in ``12,24``, or the pairs in ``12:12,12:24``."""
+    if flag_value is None or ":" not in flag_value:
+        return numbers(flag_value, "--times")
+    return [numbers(pair.replace(":", ","), "--times") for pair in flag_value.split(",")]
+
+
+def given(flag_value: str | None) -> str | float | list[float] | None:
+    """A word, a time or an interval."""
+    if flag_value is not None and flag_value.isidentifier():
+        return flag_value
+    values = numbers(flag_value, "--given")
+    return values[0] if values and len(values) == 1 else values
+
+
 def print_csv(table: pd.DataFrame) -> None:
     """The table on standard output, and its notes on standard error."""
     sys.stdout.write(csv_text(table, index=False))

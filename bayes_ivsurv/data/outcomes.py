@@ -58,6 +58,27 @@ class Outcome:
                 f"Say which is the event: {event.text} == 1 or {event.text} == 2."
             )
 
+    def recorded(self, frame: pd.DataFrame) -> Flags:
+        """The rows that have every value that this time needs."""
+        absent = [is_missing(frame[name]) for name in self.required]
+        return ~np.any([np.zeros(len(frame), dtype=bool), *absent], axis=0)
+
+    def read_where_recorded(self, frame: pd.DataFrame) -> tuple[Response, tuple[str, ...]]:
+        """As ``read``, with ``(0, inf)`` and a note for the rows that lack this time."""
+        recorded = self.recorded(frame)
+        if recorded.all():
+            return self.read(frame)
+        if not recorded.any():
+            raise DataError(f"Event time {self.name!r} has a missing value in every row.")
+        part, notes = self.read(frame[recorded])
+        ends = np.repeat([[0], [np.inf], [0], [np.inf]], len(frame), axis=1)
+        ends[:, recorded] = part.left, part.right, part.entry, part.until
+        note = (
+            f"Event time {self.name!r} is missing in {name_rows(frame.index[~recorded])}. Those "
+            "subjects' other times are used, which assumes that it is missing at random."
+        )
+        return Response(self.name, *ends), (*notes, note)
+
     def read(self, frame: pd.DataFrame) -> tuple[Response, tuple[str, ...]]:
         """The validated response, and notes on how it was read."""
         given = {role: value for role, value in self.arguments.items() if role != "event"}
@@ -98,6 +119,15 @@ def parse_outcomes(lhs: str) -> tuple[Outcome, ...]:
     if len(set(names)) < len(names):
         raise DataError(f"The responses are named {name_values(names)}. Give each its own name=.")
     return outcomes
+
+
+def read_flags(values: pd.Series, what: str) -> Flags:
+    """Cells that say yes or no, as events may."""
+    codes = _event_codes(values)
+    wrong = ~np.isin(codes, (0, 1))
+    if wrong.any():
+        raise DataError(f"{what} must be 0 or 1, and is not in {name_rows(values.index[wrong])}.")
+    return np.asarray(codes == 1)
 
 
 def _summands(node: ast.expr) -> list[ast.expr]:

@@ -36,6 +36,11 @@ class Response:
         return np.isfinite(self.right)
 
     @property
+    def is_right_censored(self) -> bool:
+        """Whether every time is exact or right-censored, and none is right-truncated."""
+        return bool((self.exact == self.has_event).all() and np.isinf(self.until).all())
+
+    @property
     def last_time(self) -> float:
         """The latest time at which anyone was seen."""
         return float(np.where(self.has_event, self.right, self.left).max())

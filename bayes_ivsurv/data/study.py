@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayes_ivsurv.arrays import Floats, Integers
+from bayes_ivsurv.arrays import Flags, Floats, Integers
 from bayes_ivsurv.data.collinearity import check_collinearity
 from bayes_ivsurv.data.columns import Table, as_frame, column, is_missing, name_values, numbers
 from bayes_ivsurv.data.design import Design, make_design
 from bayes_ivsurv.data.groups import column_names, make_grouping
-from bayes_ivsurv.data.outcomes import parse_outcomes
+from bayes_ivsurv.data.outcomes import Outcome, parse_outcomes, read_flags
 from bayes_ivsurv.data.response import Response
 from bayes_ivsurv.data.sample import Sample
 from bayes_ivsurv.data.syntax import split_formula
@@ -37,6 +37,8 @@ class Study:
         weights: Positive frequency weights.
         weights_column: The column of ``frame`` that holds them, if any were given.
         notes: Which rows were left out, and how doubtful columns were read.
+        table: The table as it was given. It is not saved with a fit.
+        kept: The positions in it of the rows of ``frame``.
     """
 
     formula: str
@@ -47,6 +49,8 @@ class Study:
     weights: Floats
     weights_column: str | None
     notes: tuple[str, ...]
+    table: pd.DataFrame
+    kept: Integers
 
     def sample(self, strata: Sequence[str] = ()) -> Sample:
         """The first response with its covariates, checked to be estimable.
@@ -68,6 +72,12 @@ class Study:
             rows=self.frame.index,
         )
 
+    def flags(self, values: str | ArrayLike, keyword: str) -> Flags:
+        """Yes or no for each row kept, from a column of the table or a value a row."""
+        if isinstance(values, str):
+            return read_flags(column(self.table, values).iloc[self.kept], f"Column {values!r}")
+        return read_flags(one_per_row(values, keyword, self.table.index).iloc[self.kept], keyword)
+
     def stratum_of(self, newdata: Table, strata: Sequence[str]) -> Integers:
         """Each new row's position in ``sample(strata).strata``."""
         return make_grouping(self.frame, strata).codes(as_frame(newdata))
@@ -80,6 +90,7 @@ def prepare(
     weights: str | ArrayLike | None = None,
     missing: str = "raise",
     keep: Sequence[str] = (),
+    partial: bool = False,
 ) -> Study:
     """Validate a table against a formula such as ``"Interval(left, right) ~ treatment"``.
 
@@ -91,6 +102,8 @@ def prepare(
         missing: ``"raise"`` refuses rows with a missing value and ``"drop"`` leaves them out, with
             a warning. An interval's missing end is an open end, not a missing value.
         keep: Further columns that the model needs, such as strata or clusters.
+        partial: Keep a row that lacks some of its several event times, but not all. A time that
+            is lacking becomes ``(0, inf)``, which says nothing.
     """
     if not isinstance(missing, str) or missing not in ("raise", "drop"):
         raise DataError(f'missing must be "raise" or "drop"; got {missing!r}.')
@@ -98,21 +111,23 @@ def prepare(
     outcomes = parse_outcomes(lhs)
     others = [*parse_terms(rhs).columns, *column_names(keep)]
     used = [name for outcome in outcomes for name in outcome.columns] + others
-    required = [name for outcome in outcomes for name in outcome.required] + others
 
     table = as_frame(data)
     frame, weights_column = _select(table, used, weights)
     notes: list[str] = []
+    kept = np.arange(len(table))
     if weights_column is not None:
-        frame = _without_zero_weights(frame, weights_column, notes)
-        required.append(weights_column)
-    frame = _complete_rows(frame, required, missing, notes).copy()
+        kept = kept[_weighs_something(frame, weights_column, notes)]
+        others.append(weights_column)
+    frame = frame.iloc[kept]
+    complete = _complete_rows(frame, _gaps(frame, outcomes, others, partial), missing, notes)
+    frame, kept = frame[complete].copy(), kept[complete]
 
     responses = []
     for outcome in outcomes:
         if len(frame) < len(table):
             outcome.check_coding_survives(table, frame)
-        response, remarks = outcome.read(frame)
+        response, remarks = outcome.read_where_recorded(frame)
         responses.append(response)
         notes.extend(remarks)
     design = make_design(rhs, frame)
@@ -126,6 +141,8 @@ def prepare(
         weights=check_weights(counts, len(frame), column=weights_column or "weights"),
         weights_column=weights_column,
         notes=(*notes, *design.notes),
+        table=table.copy(deep=False),
+        kept=kept,
     )
 
 
@@ -170,7 +187,7 @@ def _same_labels(first: pd.Index, second: pd.Index) -> bool:
     return first.is_unique and second.is_unique and set(first) == set(second)
 
 
-def _without_zero_weights(frame: pd.DataFrame, name: str, notes: list[str]) -> pd.DataFrame:
+def _weighs_something(frame: pd.DataFrame, name: str, notes: list[str]) -> Flags:
     values = numbers(frame[name], f"Column {name!r}")
     known = ~np.isnan(values)
     if known.any():
@@ -181,15 +198,24 @@ def _without_zero_weights(frame: pd.DataFrame, name: str, notes: list[str]) -> p
             f"Left out {zero.sum()} of {len(frame)} rows for a weight of 0: "
             f"{name_rows(frame.index[zero])}."
         )
-    return frame[~zero]
+    return ~zero
+
+
+def _gaps(
+    frame: pd.DataFrame, outcomes: Sequence[Outcome], others: list[str], partial: bool
+) -> dict[str, Flags]:
+    """For each column with any, the missing values that make a row unusable."""
+    excused = np.any([outcome.recorded(frame) for outcome in outcomes], axis=0) & partial
+    gaps = {name: is_missing(frame[name]) & ~excused for o in outcomes for name in o.required}
+    gaps |= {name: is_missing(frame[name]) for name in others}
+    return {name: absent for name, absent in gaps.items() if absent.any()}
 
 
 def _complete_rows(
-    frame: pd.DataFrame, required: list[str], missing: str, notes: list[str]
-) -> pd.DataFrame:
-    gaps = {name: absent for name in required if (absent := is_missing(frame[name])).any()}
+    frame: pd.DataFrame, gaps: dict[str, Flags], missing: str, notes: list[str]
+) -> Flags:
     if not gaps:
-        return frame
+        return np.ones(len(frame), dtype=bool)
     where = "; ".join(f"{name!r} in {name_rows(frame.index[rows])}" for name, rows in gaps.items())
     if missing == "raise":
         raise DataError(
@@ -201,4 +227,4 @@ def _complete_rows(
         raise DataError(f"Every row has a missing value, which leaves none to analyse: {where}.")
     notes.append(f"Dropped {incomplete.sum()} of {len(frame)} rows with missing values: {where}.")
     warn(notes[-1])
-    return frame[~incomplete]
+    return ~incomplete

@@ -14,7 +14,7 @@ from bayes_ivsurv.frequentist.convex_minorant import (
 from bayes_ivsurv.frequentist.information import convergence_notes, standardise
 from bayes_ivsurv.frequentist.links import proportional_hazards
 from bayes_ivsurv.frequentist.node_likelihood import NodeLikelihood
-from bayes_ivsurv.frequentist.npmle import _Profile
+from bayes_ivsurv.frequentist.npmle import Profile
 from bayes_ivsurv.frequentist.partial import partial
 from bayes_ivsurv.frequentist.risk_sets import RiskSets
 from bayes_ivsurv.frequentist.support import innermost
@@ -85,7 +85,7 @@ def _npmle(sample: Sample) -> FirstStage:
     coefficients: Floats = np.zeros(len(spread))
     faults: tuple[str, ...] = ()
     if len(spread):
-        maximum = _Profile(sample, "cox", design, unseen=False).maximise(coefficients)
+        maximum = Profile(sample, "cox", design, unseen=False).maximise(coefficients)
         coefficients, faults = maximum.point, convergence_notes(sample, maximum, -maximum.hessian)
     predictor = design @ coefficients
     # A row that has no term spans all of its stratum's mass.

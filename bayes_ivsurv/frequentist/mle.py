@@ -99,7 +99,7 @@ def report_margin(margin: Margin, theta: Floats) -> tuple[list[str], Floats, Flo
     if margin.grids:
         return list(sample.names), theta[: len(units)] / units, np.diag(1 / units)
     with np.errstate(all="ignore"):
-        return _parametric_report(margin, theta, units)
+        return parametric_report(margin, theta, units)
 
 
 def flat_baseline_notes(names: list[str], variances: Floats) -> tuple[str, ...]:
@@ -119,7 +119,7 @@ def kink_notes(margin: Margin, theta: Floats) -> tuple[str, ...]:
     return (_KINK,) if kinked else ()
 
 
-def _parametric_report(
+def parametric_report(
     margin: Margin, theta: Floats, units: Floats
 ) -> tuple[list[str], Floats, Floats]:
     """Names, values in the user's units, and the values' Jacobian in ``theta``."""

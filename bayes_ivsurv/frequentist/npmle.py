@@ -50,12 +50,12 @@ def npmle_with_scores(sample: Sample, link: str) -> tuple[Estimate, Floats]:
     if link not in PROPORTIONAL:
         raise DataError(f"The NPMLE's link must be 'cox' or 'odds'; got {link!r}.")
     design, spread = standardise(sample)
-    profile = _Profile(sample, link, design, unseen=False)
+    profile = Profile(sample, link, design, unseen=False)
     maximum = profile.maximise(np.zeros(len(spread)))
     response = sample.response
     if len(spread) and (np.isfinite(response.until).any() or link == "odds"):
         # Mass outside every row's window matters only once the coefficients are not 0.
-        wider = _Profile(sample, link, design, unseen=True)
+        wider = Profile(sample, link, design, unseen=True)
         if wider.intervals > profile.intervals:
             profile, maximum = wider, wider.maximise(maximum.point)
     notes = convergence_notes(sample, maximum, -maximum.hessian)
@@ -77,7 +77,7 @@ def npmle_with_scores(sample: Sample, link: str) -> tuple[Estimate, Floats]:
     return estimate, scores * spread
 
 
-class _Profile:
+class Profile:
     """The log-likelihood maximised over the baselines, each search starting from the best yet."""
 
     def __init__(self, sample: Sample, link: str, design: Floats, *, unseen: bool) -> None:
@@ -157,7 +157,7 @@ class _Profile:
 
 
 def _profile_differences(
-    profile: _Profile, estimate: Floats, local: Floats
+    profile: Profile, estimate: Floats, local: Floats
 ) -> tuple[Floats, Floats]:
     """The covariance and the rows' scores, along axes that ``local`` makes one unit long.
 

@@ -12,7 +12,7 @@ from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.estimate import Estimate
 from bayes_ivsurv.frequentist.influence import cox_influence
 from bayes_ivsurv.frequentist.information import labelled, standardise
-from bayes_ivsurv.frequentist.mle import _parametric_report
+from bayes_ivsurv.frequentist.mle import parametric_report
 from bayes_ivsurv.frequentist.npmle import npmle_with_scores
 from bayes_ivsurv.frequentist.partial import partial, score_residuals
 from bayes_ivsurv.frequentist.risk_sets import totals
@@ -89,4 +89,4 @@ def _mle_influence(sample: Sample, baseline: str | tuple[Grid, ...]) -> tuple[Es
     with np.errstate(all="ignore"):
         if fit.margin.grids:
             return fit.estimate, fit.by_row[:, : len(spread)] / spread
-        return fit.estimate, fit.by_row @ _parametric_report(fit.margin, fit.theta, spread)[2].T
+        return fit.estimate, fit.by_row @ parametric_report(fit.margin, fit.theta, spread)[2].T

@@ -71,7 +71,7 @@ def likelihood_mode(program: Program, kink: Kink | None = None) -> Mode:
     place = layout.packing.place("coefficients")
     search = _Search(Program.log_likelihood, layout.unit, layout.non_negative, place)
     summit = _find(search, program, layout.start / layout.unit, kink)
-    free = ~layout.non_negative | (summit.point > 0)
+    free = ~layout.is_weight | (summit.point > 0)
     root = np.zeros((len(free), free.sum()))
     root[free] = _root(summit.curvature[np.ix_(free, free)])
     return Mode(summit.point * layout.unit, root * layout.unit[:, None], summit)
@@ -92,6 +92,25 @@ def posterior_mode(program: Program, kink: Kink | None = None) -> Mode:
 
     root = derivative(parameters, summit.point, unbounded) @ _root(summit.curvature)
     return Mode(parameters(summit.point), root, summit)
+
+
+def _slopes(program: Program, vector: Floats, output: int) -> Floats:
+    function, layout = program.log_likelihood(), program.layout
+    point = vector / layout.unit
+    with np.errstate(all="ignore"):
+        slopes = derivative(lambda x: function(x * layout.unit)[output], point, layout.non_negative)
+    return slopes / layout.unit
+
+
+def curvature_at(program: Program, vector: Floats) -> Floats:
+    """Minus the Hessian of the log-likelihood."""
+    hessian = _slopes(program, vector, 1)
+    return -(hessian + hessian.T) / 2
+
+
+def scores_at(program: Program, vector: Floats) -> Floats:
+    """Rows by parameters: the gradient of one subject's log-likelihood."""
+    return _slopes(program, vector, 2)
 
 
 def _root(curvature: Floats) -> Floats:

@@ -14,6 +14,7 @@ from pytensor.graph import graph_replace, rewrite_graph
 from pytensor.graph.rewriting.basic import in2out
 
 from bayes_ivsurv.arrays import Floats, Tensor
+from bayes_ivsurv.inference.calibration import Calibration
 from bayes_ivsurv.inference.compiling import Compiled, compiled, map_arrays, structure
 from bayes_ivsurv.parts.parameters import Layout, Packing, Parameters
 
@@ -37,12 +38,24 @@ class JointPrior(Protocol):
 
 
 @dataclass(frozen=True)
+class Priors:
+    """Independent priors on different blocks."""
+
+    parts: tuple[JointPrior, ...]
+
+    def declare(self) -> dict[str, Tensor]:
+        return {name: block for part in self.parts for name, block in part.declare().items()}
+
+
+@dataclass(frozen=True)
 class Variables:
     """The names of a PyMC model's variables, each with its one dimension."""
 
     free: Mapping[str, str]
     kept: Mapping[str, str]
 
+
+type Tree = tuple[JointPrior, Likelihood, Calibration | None]
 
 _variables: dict[Hashable, Variables] = {}
 
@@ -57,6 +70,8 @@ class Program:
         layout: The parameters that pass from the one to the other.
         coords: The labels of every dimension, ``row`` among them.
         observed: One value a row, to stand as PyMC's observed data.
+        calibration: Given only for a pseudo-likelihood, which is a potential and not observed.
+        collapsed: The same likelihood with repeated rows merged into weights, for the sampler.
     """
 
     prior: JointPrior
@@ -64,20 +79,29 @@ class Program:
     layout: Layout
     coords: Mapping[str, Sequence[Any]]
     observed: Floats
+    calibration: Calibration | None = None
+    collapsed: Likelihood | None = None
+
+    @property
+    def _tree(self) -> Tree:
+        return self.prior, self.likelihood, self.calibration
 
     def pymc_model(self) -> pm.Model:
         """A new PyMC model that holds this program's data as constants."""
-        return self._build(*map_arrays(pt.constant, (self.prior, self.likelihood)), self.observed)
+        return self._build(map_arrays(pt.constant, self._tree), self.observed)
 
-    def _build(
-        self, prior: JointPrior, likelihood: Likelihood, observed: Floats | None = None
-    ) -> pm.Model:
+    def _build(self, tree: Tree, observed: Floats | None = None) -> pm.Model:
+        prior, likelihood, calibration = tree
         with pm.Model(coords=self.coords, model=None) as model:
             blocks = prior.declare()
             parameters = {
                 block.name: pm.Deterministic(block.name, blocks[block.name], dims=block.dim)
                 for block in self.layout.blocks
             }
+            if calibration is not None:
+                rows = likelihood.pointwise(calibration.apply(parameters))
+                pm.Potential("pseudo_likelihood", (likelihood.weights * rows).sum())
+                return model
             # The bases are evaluated at the observed times beforehand, so the density reads the
             # data through its parameter.
             pm.CustomDist(
@@ -92,7 +116,7 @@ class Program:
     @property
     def variables(self) -> Variables:
         """The free variables, and those that a fit keeps."""
-        key = structure((self.prior, self.likelihood))
+        key = structure(self._tree)
         if key not in _variables:
             model = self.pymc_model()
             dims = {name: dims[0] for name, dims in model.named_vars_to_dims.items()}
@@ -115,11 +139,22 @@ class Program:
         origin = np.zeros(size) if origin is None else origin
         factor = np.eye(size) if factor is None else factor
         graph = _PosteriorGraph(self._build, tuple(self.variables.kept))
-        return compiled(graph, (self.prior, self.likelihood, packing, origin, factor))
+        tree = self.prior, self.collapsed or self.likelihood, self.calibration
+        return compiled(graph, (tree, packing, origin, factor))
 
     def log_likelihood(self) -> Compiled:
         """The total log-likelihood, its gradient and each row's own, from the layout's vector."""
         return compiled(_likelihood_graph, (self.likelihood, self.layout.packing))
+
+
+def pointwise(likelihood: Likelihood, packing: Packing) -> Compiled:
+    """Each row's log-likelihood alone, which is quicker without the gradient."""
+    return compiled(_pointwise_graph, (likelihood, packing))
+
+
+def _pointwise_graph(vector: Tensor, tree: tuple[Likelihood, Packing]) -> list[Tensor]:
+    likelihood, packing = tree
+    return [likelihood.pointwise(packing.split(vector))]
 
 
 def _given_log_density(value: Tensor, log_density: Tensor) -> Tensor:
@@ -127,24 +162,21 @@ def _given_log_density(value: Tensor, log_density: Tensor) -> Tensor:
 
 
 def _likelihood_graph(vector: Tensor, tree: tuple[Likelihood, Packing]) -> list[Tensor]:
-    likelihood, packing = tree
-    pointwise = likelihood.pointwise(packing.split(vector))
-    total = (likelihood.weights * pointwise).sum()
-    return [total, pt.grad(total, vector), pointwise]
+    (rows,) = _pointwise_graph(vector, tree)
+    total = (tree[0].weights * rows).sum()
+    return [total, pt.grad(total, vector), rows]
 
 
 @dataclass(frozen=True)
 class _PosteriorGraph:
     """PyMC's own log density. Programs of one structure build the same, so any one's will do."""
 
-    build: Callable[[JointPrior, Likelihood], pm.Model] = field(compare=False)
+    build: Callable[[Tree], pm.Model] = field(compare=False)
     kept: tuple[str, ...]
 
-    def __call__(
-        self, vector: Tensor, tree: tuple[JointPrior, Likelihood, Packing, Tensor, Tensor]
-    ) -> list[Tensor]:
-        prior, likelihood, packing, origin, factor = tree
-        model = self.build(prior, likelihood)
+    def __call__(self, vector: Tensor, tree: tuple[Tree, Packing, Tensor, Tensor]) -> list[Tensor]:
+        parts, packing, origin, factor = tree
+        model = self.build(parts)
         kept = model.replace_rvs_by_values([pt.concatenate([model[name] for name in self.kept])])
         pieces = packing.split(origin + factor @ vector)
         values = {model.rvs_to_values[model[name]]: piece for name, piece in pieces.items()}

@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping, Sequence
 
 from bayes_ivsurv.estimate import Estimate
 from bayes_ivsurv.frequentist.lin_ying import lin_ying
-from bayes_ivsurv.models.binding import binding_notes
 from bayes_ivsurv.models.single import SingleTime
 from bayes_ivsurv.parts.links import LINKS
 
@@ -27,6 +26,3 @@ class AdditiveHazards(SingleTime):
 
     def _crosschecked(self) -> Sequence[str]:
         return ("mle", "lin-ying") if self._is_right_censored else ("mle",)
-
-    def _constraint_notes(self) -> tuple[str, ...]:
-        return binding_notes(self.margin, self.program, self._likelihood_mode)

@@ -14,6 +14,7 @@ import pandas as pd
 import pymc as pm
 
 from bayes_ivsurv.arrays import Floats
+from bayes_ivsurv.data.columns import suggest
 from bayes_ivsurv.data.study import Study
 from bayes_ivsurv.errors import ConvergenceWarning, DataError, warn
 from bayes_ivsurv.estimate import Estimate
@@ -27,6 +28,7 @@ from bayes_ivsurv.parts.smoothing import WEIGHTS
 from bayes_ivsurv.report import text
 from bayes_ivsurv.results.analysis import Outcome, Population, Prediction, Request
 from bayes_ivsurv.results.fit import Fit
+from bayes_ivsurv.results.quantities import QUANTITIES
 
 _ACCEPTANCE_RATES = (0.9, 0.98, 0.998)
 # In typical effects: a standard error, and an estimate, that suggest a likelihood with no top.
@@ -44,11 +46,16 @@ class Model(ABC):
 
     key: ClassVar[str]
     title: ClassVar[str]
+    quantities: ClassVar[tuple[str, ...]] = QUANTITIES
 
     study: Study
     priors: tuple[ChosenPrior, ...]
     program: Program
-    _kink: Kink | None = None
+
+    @property
+    def margins(self) -> tuple[str, ...]:
+        """The names that ``margin=`` takes; none for one event time or exchangeable ones."""
+        return ()
 
     @property
     @abstractmethod
@@ -79,9 +86,18 @@ class Model(ABC):
     def reported(self, parameters: Parameters) -> dict[str, Floats]:
         """The rows of a summary, from arrays whose last axes are the blocks."""
 
-    @abstractmethod
     def evaluate(self, request: Request, vectors: Floats, population: Population) -> Prediction:
         """A quantity at each row of ``vectors``."""
+        if request.quantity not in self.quantities:
+            raise DataError(
+                f"For this model, quantity must be one of {', '.join(self.quantities)}; got "
+                f"{request.quantity!r}.{suggest(str(request.quantity), self.quantities)}"
+            )
+        return self._evaluate(request, vectors, population)
+
+    @abstractmethod
+    def _evaluate(self, request: Request, vectors: Floats, population: Population) -> Prediction:
+        """The same, for a quantity that the model has."""
 
     @abstractmethod
     def _estimators(self) -> Mapping[str, Callable[..., Estimate]]:
@@ -95,10 +111,24 @@ class Model(ABC):
         """What to say where the likelihood presses against a limit of the model."""
         return ()
 
+    @property
+    def _kink(self) -> Kink | None:
+        """Where the likelihood is only piecewise smooth."""
+        return None
+
+    @property
+    def _sampled(self) -> Program:
+        """The program whose posterior is wanted."""
+        return self.program
+
+    def _flat_root(self, mode: Mode) -> Floats:
+        """A root of the covariance of the flat-prior mode."""
+        return mode.root
+
     @cached_property
     def pymc_model(self) -> pm.Model:
-        """The model in PyMC. Its observed variable has each row's weighted log-likelihood."""
-        return self.program.pymc_model()
+        """The model in PyMC, with its data as constants."""
+        return self._sampled.pymc_model()
 
     def fit(
         self,
@@ -136,7 +166,7 @@ class Model(ABC):
         )
         for rate in _ACCEPTANCE_RATES if target_accept is None else (target_accept,):
             settings = replace(settings, target_accept=rate)
-            trace = sample(self.program, self._posterior_mode, settings, progress)
+            trace = sample(self._sampled, self._posterior_mode, settings, progress)
             if not trace["sample_stats"]["diverging"].any():
                 break
 
@@ -169,7 +199,7 @@ class Model(ABC):
         params = pd.Series(self.reported(blocks), dtype=float)
         with np.errstate(all="ignore"):
             slopes = derivative(reported, mode.vector / layout.unit, layout.non_negative)
-            root = slopes / layout.unit @ mode.root
+            root = slopes / layout.unit @ (self._flat_root(mode) if flat else mode.root)
 
         unbounded = self._unbounded() if flat else []
         problems = [_no_estimate(name) for name in unbounded]
@@ -218,7 +248,7 @@ class Model(ABC):
 
     @cached_property
     def _posterior_mode(self) -> Mode:
-        return posterior_mode(self.program, self._kink)
+        return posterior_mode(self._sampled, self._kink)
 
     @cached_property
     def _likelihood_mode(self) -> Mode:

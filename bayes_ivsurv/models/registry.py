@@ -9,13 +9,23 @@ from bayes_ivsurv.inference.nuts import Sampling
 from bayes_ivsurv.models.additive import AdditiveHazards
 from bayes_ivsurv.models.aft import AcceleratedFailureTime
 from bayes_ivsurv.models.base import Model
+from bayes_ivsurv.models.copula import Copula
 from bayes_ivsurv.models.cox import Cox
+from bayes_ivsurv.models.marginal_cox import MarginalCox
 from bayes_ivsurv.models.odds import ProportionalOdds
 from bayes_ivsurv.results import storage
 from bayes_ivsurv.results.fit import Fit
 
 MODELS: dict[str, type[Model]] = {
-    model.key: model for model in (Cox, ProportionalOdds, AcceleratedFailureTime, AdditiveHazards)
+    model.key: model
+    for model in (
+        Cox,
+        ProportionalOdds,
+        AcceleratedFailureTime,
+        AdditiveHazards,
+        MarginalCox,
+        Copula,
+    )
 }
 
 

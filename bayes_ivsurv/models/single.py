@@ -1,35 +1,30 @@
 """What the models for one event time share."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_ivsurv.arrays import Floats
-from bayes_ivsurv.data.columns import Table, suggest
+from bayes_ivsurv.data.columns import Table
 from bayes_ivsurv.data.groups import column_names
 from bayes_ivsurv.data.study import prepare
 from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.estimate import Estimate
 from bayes_ivsurv.frequentist.mle import mle
-from bayes_ivsurv.inference.mode import Kink
 from bayes_ivsurv.inference.program import Program
-from bayes_ivsurv.models.base import Model
-from bayes_ivsurv.parts.baseline_specs import BaselineSpec, Placed
+from bayes_ivsurv.models.regression import Regression, frozen_baseline
+from bayes_ivsurv.parts.baseline_specs import BaselineSpec
 from bayes_ivsurv.parts.links import Link
-from bayes_ivsurv.parts.lowest_risk import LowestRisk
 from bayes_ivsurv.parts.margin import Margin
-from bayes_ivsurv.parts.parameters import Layout, Parameters
+from bayes_ivsurv.parts.parameters import Layout
 from bayes_ivsurv.parts.prior_choice import PriorChoice
 from bayes_ivsurv.parts.priors import Prior
 from bayes_ivsurv.results.analysis import Outcome, Population, Prediction, Request
-from bayes_ivsurv.results.curves import Curves
-from bayes_ivsurv.results.quantities import QUANTITIES, margin_prediction
 
 
-class SingleTime(Model):
+class SingleTime(Regression):
     """A regression model for one event time.
 
     Args:
@@ -61,7 +56,7 @@ class SingleTime(Model):
         if len(self.study.responses) != 1:
             raise DataError(
                 f"{type(self).__name__} takes one event time, and the formula has "
-                f"{len(self.study.responses)}."
+                f"{len(self.study.responses)}. Use MarginalCox or Copula."
             )
         self.sample = self.study.sample(self.strata)
         self.margin = Margin(self.sample, self.link, baseline)
@@ -71,20 +66,14 @@ class SingleTime(Model):
         self.priors = choice.finish()
         coords = {**self.margin.coords, "row": range(len(self.sample))}
         layout = Layout(self.margin.blocks)
-        self.program = Program(prior, likelihood, layout, coords, self.sample.response.left)
-
-        def swapped(lowest_risk: LowestRisk) -> Program:
-            hazards = replace(likelihood.hazards, lowest_risk=lowest_risk)
-            return replace(self.program, likelihood=replace(likelihood, hazards=hazards))
-
-        if self.margin.lowest_risk is not None:
-            self._kink = Kink(self.margin.lowest_risk, swapped)
+        collapsed = self.margin.likelihood(collapse=True)
+        self.program = Program(
+            prior, likelihood, layout, coords, self.sample.response.left, collapsed=collapsed
+        )
 
     @property
     def options(self) -> Mapping[str, Any]:
-        definition = self.margin.baseline.definition
-        baseline = definition if isinstance(definition, str) else Placed(definition)
-        return {"baseline": baseline, "strata": self.strata}
+        return {"baseline": frozen_baseline(self.margin), "strata": self.strata}
 
     @property
     def facts(self) -> Mapping[str, str]:
@@ -108,31 +97,12 @@ class SingleTime(Model):
     def covariate_columns(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys([*self.study.design.columns, *self.strata]))
 
-    @property
-    def ratios(self) -> Mapping[str, str]:
-        return dict.fromkeys(self.sample.names, self.link.ratio) if self.link.ratio else {}
-
-    def reported(self, parameters: Parameters) -> dict[str, Floats]:
-        return self.margin.reported(parameters)
-
-    def evaluate(self, request: Request, vectors: Floats, population: Population) -> Prediction:
-        if request.quantity not in QUANTITIES:
-            raise DataError(
-                f"quantity must be one of {', '.join(QUANTITIES)}; got {request.quantity!r}."
-                + suggest(str(request.quantity), QUANTITIES)
-            )
+    def _evaluate(self, request: Request, vectors: Floats, population: Population) -> Prediction:
         if request.margin not in (None, *self.outcomes):
             raise DataError(f"This model has one event time, so no margin {request.margin!r}.")
-        covariates = self.study.design.matrix(population.frame)
-        stratum = self.study.stratum_of(population.frame, self.strata)
-        curves = Curves.of(self.margin, vectors, covariates, stratum, population.weights)
-        return margin_prediction(request, curves, population.frame.index)
+        frame = population.frame
+        coded = self.study.design.matrix(frame), self.study.stratum_of(frame, self.strata)
+        return self._margin_prediction(request, vectors, coded, population.weights, frame.index)
 
     def _estimators(self) -> Mapping[str, Callable[..., Estimate]]:
         return {"mle": lambda: mle(self.sample, self.link.name, self.margin.baseline.definition)}
-
-    @property
-    def _is_right_censored(self) -> bool:
-        """Whether every time is exact or right-censored, as counting-process methods need."""
-        response = self.sample.response
-        return bool((response.exact == response.has_event).all() & np.isinf(response.until).all())

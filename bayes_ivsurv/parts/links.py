@@ -6,6 +6,7 @@ from typing import ClassVar, cast
 import pytensor.tensor as pt
 
 from bayes_ivsurv.arrays import Tensor
+from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.parts.baseline import BaselineAt
 from bayes_ivsurv.parts.parameters import Parameters
 from bayes_ivsurv.parts.parametric import FamilyAt
@@ -118,3 +119,10 @@ class AdditiveLink(Link):
 
 
 LINKS = {link.name: link for link in (HazardsLink(), OddsLink(), TimeLink(), AdditiveLink())}
+
+
+def link_named(name: str) -> Link:
+    """The link that users call by this name."""
+    if not isinstance(name, str) or name not in LINKS:
+        raise DataError(f"link must be one of {', '.join(LINKS)}; got {name!r}.")
+    return LINKS[name]

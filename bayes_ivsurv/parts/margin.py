@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bayes_ivsurv.arrays import Floats, Integers, Tensor
+from bayes_ivsurv.arrays import Floats, Integers, Tensor, distinct_rows
 from bayes_ivsurv.data.pilot import pilot
 from bayes_ivsurv.data.response import Response
 from bayes_ivsurv.data.sample import Sample
@@ -49,28 +49,40 @@ class Margin:
     The baseline belongs to a reference row: the covariate means, or for an additive link the
     stratum's row of lowest risk. So shifting a covariate or swapping its levels changes nothing.
 
+    Args:
+        from_zero: Start the baseline at 0 even with delayed entry.
+        reserved: The names of the model's other parameters, which no coefficient may take.
+
     Attributes:
         origin: Each stratum's start of follow-up. With delayed entry, a flexible baseline under a
             link on the hazard starts at the first entry, since the data say nothing before it.
     """
 
-    def __init__(self, sample: Sample, link: Link, baseline: BaselineSpec) -> None:
+    def __init__(
+        self,
+        sample: Sample,
+        link: Link,
+        baseline: BaselineSpec,
+        *,
+        from_zero: bool = False,
+        reserved: tuple[str, ...] = (),
+    ) -> None:
         self.sample, self.link, self._centre = sample, link, sample.centre
         members = [sample.stratum == at for at in range(len(sample.strata))]
         self._groups = [(sample.response.take(rows), sample.weights[rows]) for rows in members]
         self._rates = np.array([pilot(*group).rate for group in self._groups])
         self.origin = np.zeros(len(members))
-        self.baseline = self._place(baseline)
-        for name in set(sample.names) & self.baseline.names:
+        self.baseline = self._place(baseline, from_zero)
+        for name in set(sample.names) & {*self.baseline.names, *reserved}:
             raise DataError(
-                f"The covariate {name!r} has the name of a parameter of the baseline. Rename the "
+                f"The covariate {name!r} has the name of a parameter of the model. Rename the "
                 f"column, or write I({name})."
             )
         self.response = self.baseline.as_seen(sample.response, sample.stratum)
         self.rate = float(self._rates[sample.stratum] @ sample.weights / sample.weights.sum())
         self.unit = (self.rate if link.is_additive else 1.0) / sample.spread
 
-    def _place(self, spec: BaselineSpec) -> Baseline:
+    def _place(self, spec: BaselineSpec, from_zero: bool) -> Baseline:
         if isinstance(spec, str) and spec in FAMILIES:
             return ParametricBaseline(FAMILIES[spec], self.sample, self._rates, self.link.name)
         spec = _FLEXIBLE.get(spec, spec) if isinstance(spec, str) else spec
@@ -89,7 +101,7 @@ class Margin:
                 "An additive model cannot take a step baseline: its effects add to a hazard, and "
                 "steps have none. Use baseline='piecewise'."
             )
-        if self.link.acts_on_hazard:
+        if self.link.acts_on_hazard and not from_zero:
             self.origin = np.array([response.entry.min() for response, _ in self._groups])
         if isinstance(spec, Placed):
             return FlexibleBaseline(spec.grids, self.sample, self._rates)
@@ -158,26 +170,40 @@ class Margin:
             points(*hazard, True),
         )
 
-    def observed(self) -> tuple[Hazards, Ends]:
-        """The graph at every time in the sample, with the hazard at the exact ones."""
-        response = self.response
+    def observed(
+        self, response: Response, covariates: Floats, stratum: Integers
+    ) -> tuple[Hazards, Ends]:
+        """The graph at every time in these rows, with the hazard at the exact ones."""
         finite_right = np.where(response.exact, 0, response.right)
         times = np.stack([response.left, finite_right, response.entry, response.until])
         wanted = np.isfinite(times) & (times > 0)
         positions = np.where(wanted, np.cumsum(wanted).reshape(times.shape), 0)
         exact = np.flatnonzero(response.exact)
         hazards = self.hazards(
-            self.sample.covariates,
-            self.sample.stratum,
+            covariates,
+            stratum,
             survival=(np.nonzero(wanted)[1], times[wanted]),
             hazard=(exact, response.left[exact]),
         )
         return hazards, Ends(*positions)
 
-    def likelihood(self) -> CensoredLikelihood:
+    @property
+    def records(self) -> Floats:
+        """All that the likelihood knows of each row, so that equal records are interchangeable."""
+        times, sample = self.response, self.sample
+        ends = (times.left, times.right, times.entry, times.until)
+        return np.column_stack([*ends, sample.stratum, sample.covariates])
+
+    def likelihood(self, *, collapse: bool = False) -> CensoredLikelihood:
         """The graph of the sample's likelihood, with rows taken as independent."""
-        hazards, ends = self.observed()
-        return CensoredLikelihood(hazards, ends, _spans(self.response, ends), self.sample.weights)
+        sample = self.sample
+        rows: Integers = np.arange(len(sample))
+        weights = sample.weights
+        if collapse:
+            rows, weights = distinct_rows(self.records, weights)
+        response = self.response.take(rows)
+        hazards, ends = self.observed(response, sample.covariates[rows], sample.stratum[rows])
+        return CensoredLikelihood(hazards, ends, _spans(response, ends), weights)
 
     def reported(self, parameters: Parameters) -> dict[str, Floats]:
         """Its rows of a summary, from arrays whose last axes are the blocks."""

@@ -80,6 +80,13 @@ class Layout:
         """The elements that are bounded below by 0."""
         return np.concatenate([np.full(len(b.labels), b.non_negative) for b in self.blocks])
 
+    @property
+    def is_weight(self) -> Flags:
+        """The elements that are weights of a baseline's basis."""
+        return np.concatenate(
+            [np.full(len(b.labels), b.name.endswith("weights")) for b in self.blocks]
+        )
+
     def join(self, parameters: Parameters) -> Floats:
         """The vector, or a stack of vectors, from its blocks."""
         return np.concatenate([parameters[block.name] for block in self.blocks], axis=-1)

@@ -47,11 +47,13 @@ class PriorChoice:
         self._known.update(dict.fromkeys(keys))
         return next((key for key in keys if key in self.given), None)
 
-    def choose(self, name: str, group: str, default: Prior, *aliases: str) -> Prior:
-        """The prior for one parameter. It must have the default's support."""
+    def choose(
+        self, name: str, group: str, default: Prior, *aliases: str, also: type[Prior] | None = None
+    ) -> Prior:
+        """The prior for one parameter. It must have the default's support, or be an ``also``."""
         key = self.offered(name, *aliases, group)
         prior = default if key is None else self.given[key]
-        if prior.support != default.support:
+        if prior.support != default.support and type(prior) is not also:
             fitting = [n for n, kind in prior_families().items() if kind.support == default.support]
             raise DataError(
                 f"{prior!r} cannot be the prior for {name!r}, which is {default.support}. "

@@ -10,7 +10,7 @@ from bayes_ivsurv.errors import DataError
 
 @dataclass(frozen=True, repr=False)
 class Prior:
-    """A distribution in the user's units. Its name and its fields are PyMC's."""
+    """A distribution in the user's units. Names and fields follow PyMC's."""
 
     support: ClassVar[str]
 
@@ -26,6 +26,8 @@ class Prior:
                     f"{'finite' if signed else 'positive'} number; got {value!r}."
                 )
             object.__setattr__(self, field.name, float(value))
+        if vars(self).get("lower", -math.inf) >= vars(self).get("upper", math.inf):
+            raise DataError(f"The lower limit of {self!r} must be below its upper limit.")
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{value:.4g}' for value in astuple(self))})"
@@ -82,6 +84,26 @@ class Exponential(Prior):
 
     support = "positive"
     lam: float = 1.0
+
+
+@dataclass(frozen=True, repr=False)
+class Uniform(Prior):
+    """Uniform between ``lower`` and ``upper``."""
+
+    support = "bounded"
+    lower: float = 0.0
+    upper: float = 1.0
+
+
+@dataclass(frozen=True, repr=False)
+class Beta(Prior):
+    """Beta with shapes ``alpha`` and ``beta``, stretched to lie between ``lower`` and ``upper``."""
+
+    support = "bounded"
+    alpha: float
+    beta: float
+    lower: float = 0.0
+    upper: float = 1.0
 
 
 def prior_families() -> dict[str, type[Prior]]:

@@ -69,3 +69,10 @@ def draw_lines(ax: Axes, lines: Sequence[Line], legend_title: str | None) -> Non
         labels = [str(handle.get_label()) for handle in handles]
         title = None if legend_title is None else literal(legend_title)
         ax.legend(handles, labels, title=title, frameon=False, alignment="left")
+
+
+def draw_process(ax: Axes, times: Floats, observed: Floats, simulated: Floats) -> None:
+    """An observed process over simulated ones, which are the rows of ``simulated``."""
+    grey = ax.plot(times, simulated.T, color="#999999", lw=0.6, alpha=0.6)
+    own = ax.plot(times, observed, color=COLOURS[1], lw=2.2)
+    ax.legend([own[0], grey[0]], ["Observed", "Simulated under the model"], frameon=False)

@@ -42,11 +42,13 @@ class Prediction:
         values: Draws by curves by points.
         points: One row a point, with a column such as ``time``.
         notes: What a reader of the numbers should know.
+        labels: One row a curve, where the rows of the new data will not do.
     """
 
     values: Floats
     points: pd.DataFrame
     notes: tuple[str, ...] = ()
+    labels: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +78,14 @@ class Analysis(Protocol):
     @property
     def title(self) -> str:
         """Its name in words."""
+
+    @property
+    def quantities(self) -> tuple[str, ...]:
+        """What it can predict."""
+
+    @property
+    def margins(self) -> tuple[str, ...]:
+        """The names that ``margin=`` takes; none for one event time or exchangeable ones."""
 
     @property
     def program(self) -> Program:

@@ -9,16 +9,30 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayes_ivsurv.arrays import Flags, Floats
+from bayes_ivsurv.data.groups import find_level
+from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.frequentist import turnbull
 from bayes_ivsurv.report import plots
 from bayes_ivsurv.results import tables
-from bayes_ivsurv.results.analysis import Outcome, Population, Request
-from bayes_ivsurv.results.quantities import check_numbers
+from bayes_ivsurv.results.analysis import Analysis, Outcome, Population, Request
+from bayes_ivsurv.results.quantities import QUANTITIES, check_numbers
 
 if TYPE_CHECKING:
     from bayes_ivsurv.results.fit import Fit
 
-_AXIS_NAMES = {"rmst": "Restricted mean survival time", "quantile": "Time"}
+_AXIS_NAMES = {
+    "rmst": "Restricted mean survival time",
+    "quantile": "Time",
+    "joint_cdf": "Chance of both events",
+    "cross_ratio": "Cross-ratio",
+}
+_ACROSS = {
+    "time": "Time",
+    "probability": "Share who have had the event",
+    "both": "Time, the same for both",
+    "t1": "First time",
+    "t2": "Second time",
+}
 _OVERLAID = ("survival", "cumulative_hazard")
 _POINTS = 120
 
@@ -37,17 +51,56 @@ class Chart:
 
 def draw(fit: "Fit", chart: Chart, ax: Axes | None) -> Axes:
     """Draw the chart, on new axes if none are given."""
-    quantity = chart.request.quantity
-    lines = [_line(fit, chart, *group) for group in _groups(fit, chart)]
+    request, model = chart.request, fit.model
+    if request.quantity == "tau":
+        raise DataError("tau is one number, with no curve. Plot 'cross_ratio', or predict 'tau'.")
+    lines = []
+    for label, population, rows in _groups(fit, chart):
+        if request.quantity not in QUANTITIES:
+            lines.append(_joint_line(fit, chart, label, population))
+            continue
+        for margin in (request.margin is None and model.margins) or [request.margin]:
+            parts = [label] * (chart.by is not None) + [margin] * (margin != request.margin)
+            own = replace(chart, request=replace(request, margin=margin))
+            lines += _line(fit, own, ", ".join(map(str, parts)) or label, population, rows)
+
     ax = plots.new_axes() if ax is None else ax
     plots.draw_lines(ax, lines, chart.by)
-    across = "Share who have had the event" if quantity == "quantile" else "Time"
-    up = _AXIS_NAMES.get(quantity, quantity.replace("_", " ").capitalize())
     caption = f"Posterior median with {100 * chart.level:g}% {chart.band} credible band"
-    plots.finish(ax, across, up, caption)
-    ax.set_ylim(0, 1.02 if quantity == "survival" else None)
+    plots.finish(ax, _ACROSS[lines[0].table.columns[0]], _axis_name(model, request), caption)
+    ax.set_ylim(0, 1.02 if request.quantity.endswith("survival") else None)
+    if request.quantity == "cross_ratio":
+        ax.axhline(1, color="#555555", lw=0.8)
     ax.margins(x=0)
     return ax
+
+
+def _axis_name(model: Analysis, request: Request) -> str:
+    name = _AXIS_NAMES.get(request.quantity, request.quantity.replace("_", " ").capitalize())
+    if request.quantity != "conditional_survival":
+        return name if request.margin is None else f"{name}: {request.margin}"
+    whose = request.margin or next(iter(model.margins), None)
+    given = "survived" if request.given is None else request.given
+    return f"Survival{f' of {whose}' if whose else ''}, given partner: {given}".replace(
+        "_at", " at"
+    )
+
+
+def _joint_line(fit: "Fit", chart: Chart, label: str, population: Population) -> plots.Line:
+    """A curve along pairs of times, against whichever time varies."""
+    prediction = fit.model.evaluate(chart.request, fit.vectors, population)
+    table = tables.tidy(prediction, pd.DataFrame(index=[0]), chart.level, chart.band)
+    if "t1" in table:
+        fixed = [name for name in ("t2", "t1") if table[name].nunique() == 1]
+        if fixed:
+            table = table.drop(columns=fixed[0])
+        elif (table["t1"] == table["t2"]).all():
+            table = table.drop(columns="t2").rename(columns={"t1": "both"})
+        else:
+            raise DataError(
+                "A curve needs times=[(t1, t2), ...] with one time fixed, or both equal."
+            )
+    return plots.Line(label, table.sort_values(table.columns[0]))
 
 
 def _groups(fit: "Fit", chart: Chart) -> list[tuple[str, Population, Flags | None]]:
@@ -68,10 +121,14 @@ def _groups(fit: "Fit", chart: Chart) -> list[tuple[str, Population, Flags | Non
 
 def _line(
     fit: "Fit", chart: Chart, label: str, population: Population, rows: Flags | None
-) -> plots.Line:
-    request = chart.request
-    outcome = next(iter(fit.model.outcomes.values()))
+) -> list[plots.Line]:
+    """One event time's curve; none if the group has no times of that type."""
+    request, outcomes = chart.request, fit.model.outcomes
+    names = list(outcomes)
+    outcome = outcomes[names[0 if request.margin is None else find_level(request.margin, names)]]
     own = outcome if rows is None else outcome.within(rows)
+    if not len(own.response):
+        return []
 
     # Turnbull's estimate starts at the first entry, so the curve beside it must too.
     start = float(own.response.entry.min())
@@ -93,7 +150,7 @@ def _line(
         overlay = _turnbull_path(own, start, float(table["time"].max()), request.quantity)
     if start > 0:
         label += f", event-free at {start:.4g}"
-    return plots.Line(label, table, overlay)
+    return [plots.Line(label, table, overlay)]
 
 
 def _times(outcome: Outcome, start: float, quantity: str) -> Floats:

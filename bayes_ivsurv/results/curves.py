@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_ivsurv.arrays import Floats, Integers, Tensor
-from bayes_ivsurv.inference.compiling import compiled
+from bayes_ivsurv.arrays import Floats, Integers, Tensor, distinct_rows
+from bayes_ivsurv.inference.compiling import Compiled, compiled
 from bayes_ivsurv.parts.likelihood import Hazards
 from bayes_ivsurv.parts.margin import Margin
 from bayes_ivsurv.parts.parameters import Layout, Packing
@@ -20,10 +20,11 @@ def _hazards_graph(vector: Tensor, tree: tuple[Hazards, Packing]) -> list[Tensor
     return list(hazards.evaluate(packing.split(vector)))
 
 
-def distinct_rows(rows: Floats, weights: Floats) -> tuple[Integers, Floats]:
-    """The first of each distinct row, and its share of the weight."""
-    _, first, group = np.unique(rows, axis=0, return_index=True, return_inverse=True)
-    return first, np.bincount(group.ravel(), weights) / weights.sum()
+def in_chunks(function: Compiled, vectors: Floats, values: int) -> Iterator[list[Floats]]:
+    """The outputs for a few draws at a time, where each draw gives so many values."""
+    size = max(1, _CHUNK // max(1, values))
+    for start in range(0, len(vectors), size):
+        yield function.over(vectors[start : start + size])
 
 
 def mixed_cumulative_hazard(cumulative: Floats, shares: Floats) -> Floats:
@@ -65,7 +66,7 @@ class Curves:
         if weights is None:
             return cls(margin, vectors, covariates, stratum)
         first, shares = distinct_rows(np.column_stack([stratum, covariates]), weights)
-        return cls(margin, vectors, covariates[first], stratum[first], shares)
+        return cls(margin, vectors, covariates[first], stratum[first], shares / shares.sum())
 
     def by_row(self, times: Floats, *, hazard: bool) -> Iterator[tuple[Floats, Floats]]:
         """Each row's cumulative hazard and, if asked, log hazard, for a few draws at a time."""
@@ -79,9 +80,7 @@ class Curves:
             self.covariates, self.stratum, points, points if hazard else none
         )
         function = compiled(_hazards_graph, (hazards, Layout(self.margin.blocks).packing))
-        size = max(1, _CHUNK // max(1, len(points[0])))
-        for start in range(0, len(self.vectors), size):
-            cumulative, log_hazard = function.over(self.vectors[start : start + size])
+        for cumulative, log_hazard in in_chunks(function, self.vectors, len(points[0])):
             cumulative = cumulative.reshape(len(cumulative), rows, len(times))
             cumulative[..., times == 0] = 0
             yield cumulative, log_hazard.reshape(len(cumulative), rows, len(times) * hazard)

@@ -79,7 +79,11 @@ class Fit:
         """
         tree, program = self._trace.copy(), self.model.program
         weights = program.likelihood.weights
-        if (weights != weights.round()).any():
+        if program.calibration is not None:
+            tree.attrs["log_likelihood"] = (
+                "Left out: a pseudo-likelihood is no density for LOO to use."
+            )
+        elif (weights != weights.round()).any():
             tree.attrs["log_likelihood"] = "Left out: with fractional weights no row is a subject."
         elif weights.sum() * len(self.vectors) > _MOST_LOG_LIKELIHOODS:
             tree.attrs["log_likelihood"] = "Left out: subjects times draws exceed 50 million."
@@ -130,15 +134,20 @@ class Fit:
         """A quantity's posterior median and equal-tailed band, as a tidy table.
 
         Args:
-            quantity: ``survival``, ``hazard``, ``cumulative_hazard``, ``rmst`` or ``quantile``.
+            quantity: ``survival``, ``hazard``, ``cumulative_hazard``, ``rmst`` or ``quantile``; for
+                a pair also ``joint_survival``, ``joint_cdf``, ``conditional_survival``,
+                ``cross_ratio`` or ``tau``.
             newdata: A curve for each row. Without it, the quantity derives from the survival
                 function averaged over the sample.
-            times: By default a grid over the follow-up, or for RMST its end.
+            times: By default a grid over the follow-up, or for RMST its end. Joint quantities
+                take pairs.
             level: The band's probability.
             band: ``pointwise``, or ``simultaneous`` over each curve's times.
             probabilities: For quantiles: the shares who have had the event. By default 0.5.
             margin: Which event time, where the model has several.
-            given: A time at which the subject is known to be event-free.
+            given: A time at which the subject is known to be event-free. For conditional
+                survival, the partner's outcome: ``survived``, ``failed`` or ``failed_at`` its time
+                in the pair, or an interval ``(left, right)``.
 
         Returns:
             The covariates, ``time`` or ``probability``, ``estimate``, ``lower`` and ``upper``.
@@ -148,7 +157,9 @@ class Fit:
         population = tables.population_of(self.model, newdata)
         request = Request(quantity, times, probabilities, margin, given)
         prediction = self.model.evaluate(request, self.vectors, population)
-        columns = [] if newdata is None else list(self.model.covariate_columns)
+        columns = [
+            n for n in self.model.covariate_columns if newdata is not None and n in population.frame
+        ]
         return tables.tidy(prediction, population.frame[columns], level, band)
 
     def draws(

@@ -147,9 +147,7 @@ def margin_prediction(request: Request, curves: Curves, rows: pd.Index) -> Predi
         latest = float(times.max())
 
     notes = _range_notes(curves, law, latest)
-    notes += _refuse_negative_hazards(
-        values, curves.negative_share(min(latest, 10 * horizon)), rows
-    )
+    notes += refuse_negative_hazards(values, curves.negative_share(min(latest, 10 * horizon)), rows)
     return Prediction(values, points, notes)
 
 
@@ -192,7 +190,7 @@ def _range_notes(curves: Curves, law: Law, latest: float) -> tuple[str, ...]:
     return tuple(notes)
 
 
-def _refuse_negative_hazards(values: Floats, share: Floats, rows: pd.Index) -> tuple[str, ...]:
+def refuse_negative_hazards(values: Floats, share: Floats, rows: pd.Index) -> tuple[str, ...]:
     """Blank out the curves for which the additive model fails too often, and say so."""
     if not share.any():
         return ()

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -91,16 +92,22 @@ def _figures(fit: "Fit") -> list[page.Picture]:
     groupings = [
         name for name in fit.model.covariate_columns if frame[name].nunique() <= _MOST_LINES
     ]
-    charts: list[tuple[str, str | None]] = [("survival", by) for by in groupings[:_MOST_CHARTS]]
-    charts = charts or [("survival", None)]
+    by_each: list[str | None] = [*groupings[:_MOST_CHARTS]] or [None]
+    margins: Sequence[str | None] = fit.model.margins or [None]
+    charts = [("survival", by, margin) for by in by_each for margin in margins]
+    charts += [("hazard", by_each[0], margin) for margin in margins]
+    charts += [(quantity, None, None) for quantity in ("joint_survival", "cross_ratio")]
     pictures = []
-    for quantity, by in [*charts, ("hazard", charts[0][1])]:
+    for quantity, by, margin in charts:
+        if quantity not in fit.model.quantities:
+            continue
         ax = page.picture_axes()
         try:
-            fit.plot(quantity, by, ax)
+            fit.plot(quantity, by, ax, margin=margin)
         except DataError:
-            if quantity == "survival":
+            if quantity != "hazard":
                 raise
             continue  # A step baseline has no hazard.
-        pictures.append(page.picture(ax, quantity.capitalize() + (f" by {by}" if by else "")))
+        whom = f"by {by}" if by else "in the whole sample"
+        pictures.append(page.picture(ax, f"{ax.get_ylabel()}, {whom}"))
     return pictures

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_ivsurv.arrays import Flags, Floats
-from bayes_ivsurv.data.columns import Table, as_frame, column, holds_numbers, suggest
+from bayes_ivsurv.data.columns import Table, as_frame, holds_numbers, suggest
 from bayes_ivsurv.data.groups import level_codes, levels_of
 from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.results.analysis import Analysis, Population, Prediction, Request
@@ -25,8 +25,6 @@ def population_of(model: Analysis, newdata: Table | None) -> Population:
     frame = as_frame(newdata)
     if not len(frame):
         raise DataError("newdata has no rows.")
-    for name in model.covariate_columns:
-        column(frame, name)
     return Population(frame)
 
 
@@ -65,7 +63,7 @@ def on_common_points(
 ) -> list[Prediction]:
     """A prediction for each population. Where times are left open, the first one's serve all."""
     first = model.evaluate(request, vectors, populations[0])
-    if request.times is None and "time" in first.points:
+    if request.times is None and list(first.points) == ["time"]:
         request = replace(request, times=first.points["time"].unique())
     return [first, *(model.evaluate(request, vectors, other) for other in populations[1:])]
 
@@ -74,8 +72,13 @@ def tidy(prediction: Prediction, labels: pd.DataFrame, level: float, band: str) 
     """One row for each curve and point. ``labels`` has a row for each curve."""
     _, curves, points = prediction.values.shape
     table = prediction.points.iloc[np.tile(np.arange(points), curves)].reset_index(drop=True)
-    for name, values in summarise(prediction.values, level, band).items():
-        table[name] = values.ravel()
+    margin = prediction.points.get("margin", pd.Series(0, range(points))).to_numpy()
+    bands = np.empty((3, curves, points))
+    for name in pd.unique(margin):
+        own = margin == name
+        bands[..., own] = list(summarise(prediction.values[..., own], level, band).values())
+    table[["estimate", "lower", "upper"]] = bands.reshape(3, -1).T
+    labels = labels if prediction.labels is None else prediction.labels
     labels = labels.iloc[np.repeat(np.arange(curves), points)].reset_index(drop=True)
     labels = labels.rename(columns={name: f"{name}_covariate" for name in table})
     table = pd.concat([labels, table], axis=1)
@@ -92,6 +95,9 @@ def labelled(prediction: Prediction, chains: int, rows: pd.Index | None, name: s
     coords |= {label: (dim, points[label].to_numpy()) for label in points}
     array = xr.DataArray(values, coords, ("chain", "draw", "row", dim), name)
     array.attrs["notes"] = prediction.notes
+    if not points.shape[1]:
+        array = array.isel(point=0)
     if rows is None:
         return array.isel(row=0)
+    rows = rows if prediction.labels is None else prediction.labels.index
     return array.assign_coords(row=rows.to_flat_index().to_numpy())

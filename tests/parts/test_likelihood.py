@@ -10,7 +10,6 @@ import pytest
 import bayes_ivsurv as biv
 from bayes_ivsurv.inference.compiling import map_arrays
 
-mp.mp.dps = 160
 INF = np.inf
 ROWS = pd.DataFrame(
     [
@@ -39,6 +38,12 @@ SURVIVAL = {
     "loglogistic": lambda z: 1 / (1 + mp.exp(z)),
     "lognormal": lambda z: mp.ncdf(-z),
 }
+
+
+@pytest.fixture(autouse=True)
+def _digits():
+    with mp.workdps(160):
+        yield
 
 
 def baseline_survival(name, own, t):

@@ -1,0 +1,77 @@
+"""What the models with a pseudo-likelihood share."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from bayes_ivsurv.arrays import Floats
+from bayes_ivsurv.errors import DataError, warn
+from bayes_ivsurv.inference.calibration import calibrate
+from bayes_ivsurv.inference.mode import Mode, curvature_at, posterior_mode
+from bayes_ivsurv.inference.program import JointPrior, Program
+from bayes_ivsurv.models.base import Model
+
+_FEW_SUBJECTS = 40
+
+
+class Calibrated(Model):
+    """A model whose posterior is calibrated to the sandwich, unless ``calibrate`` is False."""
+
+    calibrate: bool
+
+    @property
+    @abstractmethod
+    def _weak_prior(self) -> JointPrior:
+        """The baseline's prior, with the default priors on the coefficients."""
+
+    @abstractmethod
+    def _variability(self, vector: Floats) -> Floats:
+        """``J``: the variance of the log pseudo-likelihood's gradient."""
+
+    @property
+    def _calibration_fact(self) -> str:
+        if self.calibrate:
+            return "calibrated to the sandwich"
+        return "NOT calibrated, so the bands may be too narrow"
+
+    def _check_subjects(
+        self, calibrate: object, count: float, coefficients: int
+    ) -> tuple[str, ...]:
+        """Refuse, or note, too few independent subjects for a sandwich."""
+        if not isinstance(calibrate, bool):
+            raise DataError(f"calibrate must be True or False; got {calibrate!r}.")
+        self.calibrate = calibrate
+        if calibrate and count <= coefficients + 1:
+            raise DataError(
+                "The sandwich needs more independent clusters than parameters; there are "
+                f"{count:g}."
+            )
+        if calibrate and count < _FEW_SUBJECTS:
+            note = f"With only {count:g} independent clusters, the sandwich makes bands too narrow."
+            warn(note)
+            return (note,)
+        return ()
+
+    @property
+    def _sampled(self) -> Program:
+        return self._calibrated
+
+    @cached_property
+    def _calibrated(self) -> Program:
+        if not self.calibrate:
+            return self.program
+        mode = posterior_mode(replace(self.program, prior=self._weak_prior))
+        curvature, variability = (
+            curvature_at(self.program, mode.vector),
+            self._variability(mode.vector),
+        )
+        calibration = calibrate(self.program.layout, mode.vector, mode.root, curvature, variability)
+        return replace(self.program, calibration=calibration)
+
+    def _flat_root(self, mode: Mode) -> Floats:
+        if not self.calibrate or not np.isfinite(mode.root).all():
+            return mode.root
+        values, axes = np.linalg.eigh(mode.root.T @ self._variability(mode.vector) @ mode.root)
+        return mode.root @ (axes * np.sqrt(np.maximum(values, 0)))

@@ -1,0 +1,86 @@
+"""What the models for correlated event times share."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_ivsurv.arrays import Floats
+from bayes_ivsurv.data.clustering import ClusteredStudy
+from bayes_ivsurv.models.regression import Regression, frozen_baseline
+from bayes_ivsurv.results.analysis import Outcome, Population, Prediction, Request
+
+
+class Clustered(Regression):
+    """A model whose margin is fitted to the long form of its data."""
+
+    clustered: ClusteredStudy
+
+    @property
+    def options(self) -> Mapping[str, Any]:
+        return {"baseline": frozen_baseline(self.margin), **asdict(self.clustered.arrangement)}
+
+    @property
+    def facts(self) -> Mapping[str, str]:
+        clusters, sample = self.clustered.clusters, self.margin.sample
+        events = sample.weights[sample.response.has_event].sum()
+        counts = clusters.weights.sum(), sample.weights.sum()
+        shared = ", common to all" if len(sample.strata) == 1 else ""
+        return {
+            "Formula": self.study.formula,
+            "Data": f"{counts[0]:.10g} clusters, {counts[1]:.10g} times, {events:.10g} events",
+            "Margins": ", ".join(self.margins) or "exchangeable",
+            "Baseline": self.margin.baseline.description + shared,
+        }
+
+    @property
+    def margins(self) -> tuple[str, ...]:
+        return tuple(name for name in self.clustered.margins if name)
+
+    @property
+    def outcomes(self) -> Mapping[str, Outcome]:
+        weights, source = self.margin.sample.weights, self.clustered.source
+        return {
+            name: Outcome(response, weights[rows], source[rows])
+            for name, (response, rows) in self.clustered.outcomes().items()
+        }
+
+    @property
+    def covariate_columns(self) -> tuple[str, ...]:
+        return tuple(n for n in self.study.design.columns if n != self.clustered.arrangement.margin)
+
+    def _evaluate(self, request: Request, vectors: Floats, population: Population) -> Prediction:
+        """The margin that is asked for; or each new row's own; or failing both, every margin."""
+        frame, own = population.frame, self.clustered.margins_in(population.frame)
+        if request.margin is not None or not self.margins:
+            chosen = 0 if request.margin is None else self.clustered.margin_named(request.margin)
+            return self._of_margin(chosen, request, vectors, population)
+        if own is not None and population.weights is None:
+            coded = self.clustered.coded(frame, own)
+            prediction = self._margin_prediction(request, vectors, coded, None, frame.index)
+            labels = frame[list(self.covariate_columns)].assign(margin=np.array(self.margins)[own])
+            return Prediction(prediction.values, prediction.points, prediction.notes, labels)
+
+        parts = [
+            self._of_margin(at, request, vectors, population) for at in range(len(self.margins))
+        ]
+        points = pd.concat(
+            [part.points for part in parts], keys=self.margins, names=["margin", None]
+        )
+        return Prediction(
+            np.concatenate([part.values for part in parts], axis=2),
+            points.reset_index(level="margin").reset_index(drop=True),
+            tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+        )
+
+    def _of_margin(
+        self, margin: int, request: Request, vectors: Floats, population: Population
+    ) -> Prediction:
+        frame, weights = population.frame, population.weights
+        own = self.clustered.margins_in(frame)
+        if weights is not None and own is not None and (own == margin).any():
+            frame, weights = frame[own == margin], weights[own == margin]
+        coded = self.clustered.coded(frame, np.full(len(frame), margin))
+        return self._margin_prediction(request, vectors, coded, weights, frame.index)

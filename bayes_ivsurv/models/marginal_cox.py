@@ -1,0 +1,160 @@
+"""The marginal Cox model for correlated event times."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayes_ivsurv.arrays import Floats
+from bayes_ivsurv.data.clustering import Arrangement, ClusteredStudy
+from bayes_ivsurv.data.columns import Table
+from bayes_ivsurv.data.study import prepare
+from bayes_ivsurv.errors import ConvergenceWarning, warn
+from bayes_ivsurv.estimate import Estimate
+from bayes_ivsurv.frequentist.score_process import score_process_test
+from bayes_ivsurv.frequentist.working_independence import working_independence
+from bayes_ivsurv.inference.calibration import Calibration
+from bayes_ivsurv.inference.mode import scores_at
+from bayes_ivsurv.inference.program import JointPrior, Program
+from bayes_ivsurv.models.calibrated import Calibrated
+from bayes_ivsurv.models.clustered import Clustered
+from bayes_ivsurv.parts.baseline_specs import BaselineSpec
+from bayes_ivsurv.parts.links import LINKS
+from bayes_ivsurv.parts.margin import Margin
+from bayes_ivsurv.parts.parameters import Layout
+from bayes_ivsurv.parts.prior_choice import PriorChoice
+from bayes_ivsurv.parts.priors import Prior
+from bayes_ivsurv.results.fit_test import FitTest
+
+_TRUNCATED = (
+    "With truncation, the marginal Cox model assumes that each member was sampled on its own. If "
+    "a cluster was enrolled only when all its members were event-free, use Copula."
+)
+
+
+class MarginalCox(Calibrated, Clustered):
+    """``S_k(t | x) = S_0k(t) ** exp(x'b)`` for each event type k, with any dependence between them.
+
+    The pseudo-likelihood treats all times as independent (Wei, Lin and Weissfeld 1989; Goggins and
+    Finkelstein 2000; Wang 2006, ch. 2). Its posterior is calibrated to the cluster sandwich.
+
+    Args:
+        formula: Wide, as ``"Interval(a, b) + Interval(c, d) ~ x"``, or with one response for long
+            data.
+        cluster: In long data, the subject's column.
+        margin: In long data, the event type's column. Without it, members are exchangeable.
+        common_baseline: Whether event types share one baseline.
+        common_effects: Whether they share their coefficients; if not, those are named ``x[type]``.
+        calibrate: False gives the raw posterior, whose bands ignore the dependence.
+
+    The other arguments are those of ``SingleTime``. A weight counts identical clusters.
+    """
+
+    key = "marginal-cox"
+    title = "Marginal Cox model"
+
+    def __init__(
+        self,
+        formula: str,
+        data: Table,
+        *,
+        cluster: str | None = None,
+        margin: str | None = None,
+        common_baseline: bool = False,
+        common_effects: bool = True,
+        baseline: BaselineSpec = "spline",
+        calibrate: bool = True,
+        weights: str | ArrayLike | None = None,
+        priors: Mapping[str, Prior] | None = None,
+        missing: str = "raise",
+    ) -> None:
+        arrangement = Arrangement(cluster, margin, common_baseline, common_effects)
+        study = prepare(
+            formula, data, weights=weights, missing=missing, keep=arrangement.columns, partial=True
+        )
+        self.clustered = ClusteredStudy(study, arrangement)
+        self.clusters = self.clustered.clusters
+        sample = self.clusters.sample
+        notes = self._check_subjects(calibrate, self.clusters.weights.sum(), len(sample.names))
+        if sample.response.entry.any() or np.isfinite(sample.response.until).any():
+            warn(_TRUNCATED)
+            notes += (_TRUNCATED,)
+        self.study = replace(study, notes=study.notes + notes)
+
+        self.margin = Margin(sample, LINKS["cox"], baseline)
+        choice = PriorChoice(priors)
+        prior, layout = self.margin.prior(choice), Layout(self.margin.blocks)
+        self.priors = choice.finish()
+        coords = {**self.margin.coords, "row": range(len(sample))}
+        self.program = Program(
+            prior,
+            self.margin.likelihood(),
+            layout,
+            coords,
+            sample.response.left,
+            Calibration.identity(layout),
+            self.margin.likelihood(collapse=True),
+        )
+
+    @property
+    def options(self) -> Mapping[str, Any]:
+        return {**super().options, "calibrate": self.calibrate}
+
+    @property
+    def facts(self) -> Mapping[str, str]:
+        return {**super().facts, "Posterior": self._calibration_fact}
+
+    def goodness_of_fit(
+        self, method: str = "score", resamples: int = 1000, seed: int | None = None
+    ) -> FitTest:
+        """Test that the effects are constant in time, by the score process of Wang (2006, ch. 2).
+
+        The test is of the discrete model: on this model's steps if it has them, and otherwise with
+        a step at every time in the data.
+
+        Args:
+            method: ``score`` uses the score for period-specific coefficients. ``split`` is the
+                dissertation's, which cuts intervals at random and rejects too often when subjects
+                drop out early.
+            resamples: The number of simulated processes behind the p-value.
+        """
+        discrete = self.margin
+        if not discrete.baseline.is_discrete:
+            discrete = Margin(self.clusters.sample, self.margin.link, "step")
+        grids: Any = discrete.baseline.definition
+        test = FitTest(**vars(score_process_test(self.clusters, grids, method, resamples, seed)))
+        if not test.converged:
+            warn(
+                " ".join(["The discrete model did not converge.", *test.notes]), ConvergenceWarning
+            )
+        return test
+
+    @property
+    def _weak_prior(self) -> JointPrior:
+        kept = {
+            p.name: p.prior for p in self.priors if p.group != "coefficients" and not p.is_default
+        }
+        return self.margin.prior(PriorChoice(kept))
+
+    def _variability(self, vector: Floats) -> Floats:
+        scores = np.zeros((len(self.clusters.weights), len(vector)))
+        np.add.at(scores, self.clusters.cluster, scores_at(self.program, vector))
+        return (scores.T * self.clusters.weights) @ scores
+
+    def _estimators(self) -> Mapping[str, Callable[..., Estimate]]:
+        def estimator(method: str, ties: str = "efron") -> Estimate:
+            return working_independence(
+                self.clusters, method, self.margin.baseline.definition, ties
+            )
+
+        return {
+            "mle": lambda: estimator("mle"),
+            "npmle": lambda: estimator("npmle"),
+            "partial": partial(estimator, "partial"),
+        }
+
+    def _crosschecked(self) -> Sequence[str]:
+        return ("mle", "partial" if self._is_right_censored else "npmle")

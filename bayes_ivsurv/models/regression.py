@@ -1,0 +1,74 @@
+"""What the models that are built on one margin share."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from bayes_ivsurv.arrays import Floats, Integers
+from bayes_ivsurv.inference.mode import Kink
+from bayes_ivsurv.inference.program import Program
+from bayes_ivsurv.models.base import Model
+from bayes_ivsurv.models.binding import binding_notes
+from bayes_ivsurv.parts.baseline_specs import BaselineSpec, Placed
+from bayes_ivsurv.parts.lowest_risk import LowestRisk
+from bayes_ivsurv.parts.margin import Margin
+from bayes_ivsurv.parts.parameters import Parameters
+from bayes_ivsurv.results.analysis import Prediction, Request
+from bayes_ivsurv.results.curves import Curves
+from bayes_ivsurv.results.quantities import margin_prediction
+
+
+def frozen_baseline(margin: Margin) -> BaselineSpec:
+    """The ``baseline`` that rebuilds a margin with the same knots."""
+    definition = margin.baseline.definition
+    return definition if isinstance(definition, str) else Placed(definition)
+
+
+class Regression(Model):
+    """A model whose ``coefficients`` are those of ``margin``, whose blocks come first."""
+
+    margin: Margin
+
+    @property
+    def ratios(self) -> Mapping[str, str]:
+        ratio = self.margin.link.ratio
+        return dict.fromkeys(self.margin.sample.names, ratio) if ratio else {}
+
+    def reported(self, parameters: Parameters) -> dict[str, Floats]:
+        return self.margin.reported(parameters)
+
+    @property
+    def _kink(self) -> Kink | None:
+        likelihood: Any = self.program.likelihood
+
+        def swapped(lowest_risk: LowestRisk) -> Program:
+            hazards = replace(likelihood.hazards, lowest_risk=lowest_risk)
+            return replace(
+                self.program, likelihood=replace(likelihood, hazards=hazards), collapsed=None
+            )
+
+        lowest_risk = self.margin.lowest_risk
+        return None if lowest_risk is None else Kink(lowest_risk, swapped)
+
+    def _constraint_notes(self) -> tuple[str, ...]:
+        if not self.margin.link.is_additive:
+            return ()
+        return binding_notes(self.margin, self.program, self._likelihood_mode)
+
+    @property
+    def _is_right_censored(self) -> bool:
+        """Whether every time is exact or right-censored, as counting-process methods need."""
+        return self.margin.sample.response.is_right_censored
+
+    def _margin_prediction(
+        self,
+        request: Request,
+        vectors: Floats,
+        coded: tuple[Floats, Integers],
+        weights: Floats | None,
+        rows: pd.Index,
+    ) -> Prediction:
+        own = vectors[:, : sum(len(block.labels) for block in self.margin.blocks)]
+        return margin_prediction(request, Curves.of(self.margin, own, *coded, weights), rows)

@@ -1,0 +1,131 @@
+"""Kendall's tau, its dependence on covariates, and its prior."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayes_ivsurv.arrays import Floats, Tensor
+from bayes_ivsurv.data.clusters import Pairs
+from bayes_ivsurv.errors import DataError
+from bayes_ivsurv.parts.copulas.family import CopulaFamily
+from bayes_ivsurv.parts.parameters import Block, Parameters
+from bayes_ivsurv.parts.prior_choice import PriorChoice, PriorVector
+from bayes_ivsurv.parts.priors import Beta, Normal, Prior, Uniform
+
+TAU, EFFECTS = "tau", "association"
+
+
+def shifted_tau(tau: Tensor, factor: Tensor, lowest: float) -> Tensor:
+    """Kendall's tau once its odds, ``(tau - lowest) / (1 - tau)``, are multiplied by ``factor``."""
+    change = (tau - lowest) * (factor - 1)
+    return tau + (1 - tau) * change / (1 - lowest + change)
+
+
+@dataclass(frozen=True)
+class Dependence:
+    """A copula's parameter for each distinct row of centred covariates."""
+
+    family: CopulaFamily
+    covariates: Tensor
+
+    def theta(self, parameters: Parameters) -> Tensor:
+        """One value a row; NaN where tau is out of range, which no search then accepts."""
+        tau, lowest = parameters[TAU][0], self.family.lowest_tau
+        factor = pt.exp(self.covariates @ parameters[EFFECTS])
+        valid = pt.where((tau >= lowest) & (tau < 1), 1.0, np.nan)
+        return self.family.theta(shifted_tau(tau, factor, lowest)) * valid
+
+
+@dataclass(frozen=True)
+class AssociationPrior:
+    """A beta or truncated normal prior on tau within its limits, and priors on its effects."""
+
+    is_normal: bool
+    first: Tensor
+    second: Tensor
+    lower: Tensor
+    upper: Tensor
+    effects: PriorVector
+    unit: Tensor
+
+    def declare(self) -> dict[str, Tensor]:
+        """Add its variables to the PyMC model being built, and return its blocks."""
+        width, place = self.upper - self.lower, {"shape": self.lower.shape, "dims": "copula"}
+        if self.is_normal:
+            mu, sigma = (self.first - self.lower) / width, self.second / width
+            within = pm.TruncatedNormal("tau_rescaled", mu, sigma, lower=0, upper=1, **place)
+        else:
+            within = pm.Beta("tau_rescaled", self.first, self.second, **place)
+        effects = self.effects.declare("association_standardised", "association_coefficient")
+        return {TAU: self.lower + width * within, EFFECTS: self.unit * effects}
+
+
+def tau_limits(prior: Prior, family: CopulaFamily) -> tuple[float, float]:
+    """Where a prior on tau has its mass, which must be where the family can go."""
+    if not isinstance(prior, Beta | Uniform):
+        return family.lowest_tau, 1.0
+    if prior.lower < family.lowest_tau or prior.upper > 1:
+        raise DataError(
+            f"The {family.name} copula's tau lies between {family.lowest_tau:g} and 1, so "
+            f"{prior!r} cannot be its prior. Only the frank family allows a negative tau."
+        )
+    return prior.lower, prior.upper
+
+
+class Association:
+    """A copula's tau at the covariate means, and the covariates' effects on its log odds."""
+
+    def __init__(self, family: CopulaFamily, pairs: Pairs) -> None:
+        self.family, self.names, self._centre = (
+            family,
+            pairs.association_names,
+            pairs.association_centre,
+        )
+        squares = (pairs.association - self._centre) ** 2
+        self._unit = 1 / np.sqrt(np.average(squares, axis=0, weights=pairs.clusters.weights))
+        self.blocks = (
+            Block(EFFECTS, "association_coefficient", self.names, 0 * self._unit, self._unit),
+            Block(
+                TAU,
+                "copula",
+                (family.name,),
+                np.array([0.2]),
+                np.array([0.3]),
+                family.lowest_tau == 0,
+            ),
+        )
+        self.coords: Mapping[str, tuple[str, ...]] = {b.dim: b.labels for b in self.blocks}
+
+    def at(self, covariates: Floats) -> tuple[Dependence, Tensor]:
+        """The graph for these rows, and each one's position among the distinct rows."""
+        distinct, group = np.unique(covariates - self._centre, axis=0, return_inverse=True)
+        return Dependence(self.family, distinct), group.ravel()
+
+    def prior(self, choice: PriorChoice) -> AssociationPrior:
+        """By default tau is uniform over the family's range."""
+        priors = [
+            choice.choose(name, EFFECTS, Normal(0, unit))
+            for name, unit in zip(self.names, self._unit, strict=True)
+        ]
+        tau = choice.choose(TAU, TAU, Uniform(self.family.lowest_tau, 1), also=Normal)
+        shape = (1.0, 1.0) if isinstance(tau, Uniform) else tuple(vars(tau).values())[:2]
+        first, second, lower, upper = np.array([*shape, *tau_limits(tau, self.family)])[:, None]
+        effects = PriorVector.standardised(priors, 0 * self._unit, self._unit)
+        return AssociationPrior(
+            isinstance(tau, Normal), first, second, lower, upper, effects, self._unit
+        )
+
+    def tau(self, parameters: Parameters, covariates: Floats) -> Floats:
+        """Kendall's tau, with a last axis for these rows."""
+        factor = np.exp(parameters[EFFECTS] @ (covariates - self._centre).T)
+        return shifted_tau(parameters[TAU], factor, self.family.lowest_tau)
+
+    def reported(self, parameters: Parameters) -> dict[str, Floats]:
+        """The effects, then ``tau`` and ``theta`` at covariates of zero."""
+        rows = dict(zip(self.names, np.moveaxis(parameters[EFFECTS], -1, 0), strict=True))
+        with np.errstate(all="ignore"):
+            tau = self.tau(parameters, np.zeros((1, len(self.names))))[..., 0]
+            return rows | {"tau": tau, "theta": self.family.theta_value(tau)}

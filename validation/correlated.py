@@ -1,0 +1,172 @@
+"""The marginal Cox and copula models: modes, other packages, Wang (2006), and default fits."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import bayes_ivsurv as biv
+from validation.checks import Case, Check, near, references, shown
+from validation.data import PAIRED, external, twins
+from validation.modes import mode_equals
+from validation.sampling import mixes
+
+FAMILIES = ("clayton", "frank", "gumbel")
+WIDE = "Interval(left1, right1) + Interval(left2, right2) ~ x"
+
+
+def _built(model: Any, name: str, **options: Any) -> Any:
+    example, arrangement = PAIRED[name]
+    return model(*example(), **arrangement, **options)
+
+
+def _real_mode(model: Any, name: str, **options: Any) -> Iterator[Check]:
+    return mode_equals(_built(model, name, **options))
+
+
+def _simulated_mode(family: str, censoring: str, **options: Any) -> Iterator[Check]:
+    tau = -0.3 if family == "frank" and censoring == "mixed" else 0.4
+    data = biv.simulate.paired_times(300, family=family, tau=tau, censoring=censoring, seed=1)
+    return mode_equals(biv.Copula(WIDE, data, family=family, **options))
+
+
+def _awkward_mode(family: str) -> Iterator[Check]:
+    """Delayed entry, right truncation, weights, missing times and a covariate of tau, at once."""
+    data = biv.simulate.paired_times(500, family=family, censoring="mixed", seed=2)
+    random = np.random.default_rng(2)
+    data = data.assign(
+        entry1=data.left1 * random.uniform(-1, 0.5, 500).clip(0),
+        entry2=data.left2 * random.uniform(-1, 0.5, 500).clip(0),
+        until1=np.where(random.random(500) < 0.2, data.right1 + 15, np.inf),
+    )
+    data.loc[:30, ["left2", "right2", "entry2"]] = [0, np.inf, 0]
+    formula = WIDE.replace("right1", "right1, entry=entry1, until=until1")
+    formula = formula.replace("right2", "right2, entry=entry2")
+    weights = random.integers(1, 4, 500)
+    return mode_equals(
+        biv.Copula(
+            formula, data, family=family, association="x", common_effects=False, weights=weights
+        )
+    )
+
+
+def _long_data(name: str) -> tuple[str, pd.DataFrame, str]:
+    """The response, the table and the cluster's column behind a stored fit."""
+    if name == "retinopathy":
+        return "Surv(time, status)", biv.datasets.load(name).eval("adult = 1 * (age >= 20)"), "id"
+    if name.startswith("twins"):
+        return "Surv(onset, app)", twins(1 if "mz" in name else 3), "fam"
+    wide = external("actg181_cmv")
+    blood = wide.assign(left=wide.lb, right=wide.rb, urine=0, cd4_blood=wide.cd4ind, cd4_urine=0)
+    urine = wide.assign(left=wide.lu, right=wide.ru, urine=1, cd4_blood=0, cd4_urine=wide.cd4ind)
+    return "Interval(left, right)", pd.concat([blood, urine]), "patient"
+
+
+def _stored(key: str, entry: dict[str, Any]) -> Iterator[Check]:
+    name, kind, variant = key.rsplit(".", 2)
+    response, data, cluster = _long_data(name)
+    expected, errors = entry["estimates"], entry["se"]
+    effects = [term for term in expected if term not in ("lambda", "k", "eta", "theta")]
+    formula = f"{response} ~ {' + '.join(effects) or 1}"
+    if kind == "coxph":
+        ties = "breslow" if variant == "breslow" else "efron"
+        ours = biv.MarginalCox(formula, data, cluster=cluster).frequentist("partial", ties=ties)
+        for term in effects:
+            yield near(term, ours.params[term], expected[term], 1e-6)
+            yield near(f"robust SE of {term}", ours.se[term], errors[term], 1e-6)
+    elif kind == "mets":
+        ours = biv.Copula(formula, data, cluster=cluster).frequentist("two-stage", resamples=0)
+        yield near("theta", ours.params["theta"], expected["theta"], errors["theta"] / 10)
+    else:
+        ours = biv.Copula(
+            formula, data, cluster=cluster, family=variant, baseline="weibull"
+        ).frequentist()
+        yield near("log-likelihood", ours.loglik, entry["loglik"], 1e-3)
+        for own, theirs in {
+            "theta": "eta",
+            "shape": "k",
+            **{term: term for term in effects},
+        }.items():
+            yield near(own, ours.params[own], expected[theirs], errors[theirs] / 50)
+
+
+def _chapter_2() -> Iterator[Check]:
+    model = _built(biv.MarginalCox, "actg181_cmv", baseline="step")
+    for label, ours in {"mle": model.frequentist(), "flat mode": model.mode(flat=True)}.items():
+        yield near(f"{label}, effect", ours.params["cd4ind"], 0.941, 5e-4)
+        yield near(f"{label}, robust SE", ours.se["cd4ind"], 0.195, 5e-4)
+    yield shown(
+        "effect against the published one", ours.params["cd4ind"], 0.9503, "nearly reproduces"
+    )
+    posterior = model.fit(seed=1, progress=False).summary().loc["cd4ind"]
+    yield near("posterior SD", posterior["sd"], 0.195, 0.015)
+    test = model.goodness_of_fit(resamples=20_000, seed=1)
+    yield near("fit test's p-value", test.p_value, 0.48, 0.02)
+    split = model.goodness_of_fit("split", seed=1).p_value
+    yield shown("random split's p-value", split, 0.169, "does not reproduce")
+
+
+def _chapter_3() -> Iterator[Check]:
+    formula, data = PAIRED["actg181_cmv"][0]()
+    ours = biv.Copula(formula.replace("cd4ind", "1"), data).frequentist("two-stage")
+    yield near("cross-ratio", 1 + ours.params["theta"], 2.804, 5e-4)
+    yield shown(
+        "cross-ratio against the published one",
+        1 + ours.params["theta"],
+        2.807,
+        "nearly reproduces",
+    )
+    yield near("bootstrap SE", ours.se["theta"], 0.5307, 0.1)
+
+
+def _chapter_5() -> Iterator[Check]:
+    def estimate(common: bool) -> biv.Estimate:
+        steps = biv.Step(times=[18, 20, 21, 22, 24, 25])
+        model = _built(biv.Copula, "ntp_rats", baseline=steps, common_effects=common)
+        return model.frequentist("efficient-score", inspection_censored="sacrificed")
+
+    ours = estimate(common=False)
+    published = {
+        "high[adrenal]": (0.3450, 0.3919),
+        "high[lung]": (1.2397, 0.8474),
+        "tau": (0.2373, 0.2217),
+    }
+    for name, (value, error) in published.items():
+        yield near(name, ours.params[name], value, 1e-4)
+        yield near(f"SE of {name}", ours.se[name], error, 1e-4)
+    yield shown("common effect", estimate(common=True).params["high"], 0.4861, "does not reproduce")
+
+
+def _default_fit(name: str, family: str) -> Iterator[Check]:
+    return mixes([_built(biv.Copula, name, family=family).fit(seed=1, progress=False)])
+
+
+def cases() -> Iterator[Case]:
+    """Every check of correlated event times."""
+    for name, baseline in product(PAIRED, ("spline", "step", "weibull")):
+        check = partial(_real_mode, biv.MarginalCox, name, baseline=baseline)
+        yield Case(f"mode, marginal-cox, {baseline}, {name}", check)
+    for family in FAMILIES:
+        for name in PAIRED:
+            yield Case(
+                f"mode, {family}, {name}", partial(_real_mode, biv.Copula, name, family=family)
+            )
+        for kind in ("exact", "right", "interval", "current-status", "mixed"):
+            yield Case(f"mode, {family}, {kind} pairs", partial(_simulated_mode, family, kind))
+        yield Case(f"mode, {family}, truncated pairs", partial(_awkward_mode, family))
+        yield Case(
+            f"mode, {family}, step", partial(_simulated_mode, family, "interval", baseline="step")
+        )
+    for link, baseline in (("odds", "piecewise"), ("aft", "lognormal"), ("additive", "spline")):
+        check = partial(_simulated_mode, "clayton", "mixed", link=link, baseline=baseline)
+        yield Case(f"mode, clayton, {link}, {baseline}", check)
+    for key, entry in references().items():
+        if key.split(".")[-2] in ("coxph", "mets", "weibull"):
+            yield Case(f"clustered, {key}", partial(_stored, key, entry))
+    for chapter, checks in {2: _chapter_2, 3: _chapter_3, 5: _chapter_5}.items():
+        yield Case(f"Wang (2006), ch. {chapter}", checks)
+    for family, name in product(FAMILIES, PAIRED):
+        yield Case(f"default fit, {family}, {name}", partial(_default_fit, name, family))
