@@ -41,6 +41,12 @@ class Response:
         return bool((self.exact == self.has_event).all() and np.isinf(self.until).all())
 
     @property
+    def last_times(self) -> Floats:
+        """Each row's latest finite time, its right truncation time included."""
+        seen = np.where(self.has_event, self.right, self.left)
+        return np.where(np.isfinite(self.until), self.until, seen)
+
+    @property
     def last_time(self) -> float:
         """The latest time at which anyone was seen."""
         return float(np.where(self.has_event, self.right, self.left).max())

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_ivsurv.arrays import Floats, Integers
+from bayes_ivsurv.data.paths import Paths
 from bayes_ivsurv.data.response import Response
 
 
@@ -21,6 +22,8 @@ class Sample:
         stratum: Each row's position in ``strata``.
         strata: The labels of the groups that have their own baseline; ``("",)`` for one group.
         rows: The rows' labels in the user's table, for messages.
+        paths: The covariates over time, if they change. ``covariates`` then holds their first
+            values.
     """
 
     response: Response
@@ -30,19 +33,32 @@ class Sample:
     stratum: Integers
     strata: tuple[str, ...]
     rows: pd.Index
+    paths: Paths | None = None
 
     def __len__(self) -> int:
         return len(self.response)
 
     @property
+    def segments(self) -> Paths:
+        """The covariates over time, whether or not they change."""
+        return self.paths or Paths.constant(self.covariates)
+
+    def _mean(self, values: Floats) -> Floats:
+        """Over subjects, and within each over its follow-up."""
+        weights = self.weights
+        if self.paths is not None:
+            weights = weights[self.paths.row] * self.paths.shares(self.response.last_times)
+        return weights @ values / weights.sum()
+
+    @property
     def centre(self) -> Floats:
         """The covariates' weighted means."""
-        return self.weights @ self.covariates / self.weights.sum()
+        return self._mean(self.segments.covariates)
 
     @property
     def spread(self) -> Floats:
         """The covariates' weighted standard deviations."""
-        return np.sqrt(self.weights @ (self.covariates - self.centre) ** 2 / self.weights.sum())
+        return np.sqrt(self._mean((self.segments.covariates - self.centre) ** 2))
 
     def by_stratum(self, name: str) -> list[str]:
         """A baseline parameter's names: ``shape``, or ``shape[a]``, ``shape[b]`` with strata."""
