@@ -1,6 +1,6 @@
 """A copula model for a pair of event times."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -36,6 +36,7 @@ from bayes_ivsurv.results.joint import JOINT_QUANTITIES, joint_prediction
 from bayes_ivsurv.results.pair_curves import PairCurves
 from bayes_ivsurv.results.quantities import QUANTITIES, refuse_negative_hazards
 
+_CROSSCHECK_RESAMPLES = 60
 _MIXED = (
     "This is the cross-ratio of the whole sample, so it includes the association that shared "
     "covariates cause. Pass newdata for that of given covariates."
@@ -261,7 +262,8 @@ class Copula(Clustered):
         if not self._has_cox_margins:
             raise DataError(f"The {method} estimator has Cox margins. For this link, use 'mle'.")
 
-    def _crosschecked(self) -> Sequence[str]:
-        response = self.margin.sample.response
-        untruncated = not response.entry.any() and np.isinf(response.until).all()
-        return ("mle", "two-stage") if self._has_cox_margins and untruncated else ("mle",)
+    def frequentist_fits(self) -> list[Estimate]:
+        fits, response = super().frequentist_fits(), self.margin.sample.response
+        if self._has_cox_margins and not response.entry.any() and np.isinf(response.until).all():
+            fits.append(self.frequentist("two-stage", resamples=_CROSSCHECK_RESAMPLES))
+        return fits

@@ -78,7 +78,9 @@ class MarginalCox(Calibrated, Clustered):
         self.clustered = ClusteredStudy(study, arrangement)
         self.clusters = self.clustered.clusters
         sample = self.clusters.sample
-        notes = self._check_subjects(calibrate, self.clusters.weights.sum(), len(sample.names))
+        notes = self._check_subjects(
+            calibrate, float(self.clusters.weights.sum()), len(sample.names)
+        )
         if sample.response.entry.any() or np.isfinite(sample.response.until).any():
             warn(_TRUNCATED)
             notes += (_TRUNCATED,)
