@@ -1,7 +1,10 @@
 """Seeded data generators. Each returns a table, and its docstring gives the formula to fit."""
 
 from bayes_ivsurv.simulate.copulas import copula_uniforms
+from bayes_ivsurv.simulate.informative import informative_censoring_design
 from bayes_ivsurv.simulate.paired import paired_times
+from bayes_ivsurv.simulate.switching import treatment_switch_design
+from bayes_ivsurv.simulate.visits import visit_process_design
 from bayes_ivsurv.simulate.wang import (
     association_design,
     current_status_design,
@@ -12,6 +15,9 @@ __all__ = [
     "association_design",
     "copula_uniforms",
     "current_status_design",
+    "informative_censoring_design",
     "marginal_cox_design",
     "paired_times",
+    "treatment_switch_design",
+    "visit_process_design",
 ]

@@ -1,8 +1,10 @@
 """Pairs of uniforms from a copula with a given Kendall's tau."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import spence
+from scipy.special import expit, spence
 
 from bayes_ivsurv.arrays import Floats
 from bayes_ivsurv.errors import DataError
@@ -29,6 +31,16 @@ def copula_uniforms(family: str, tau: ArrayLike, size: int, random: Seed) -> Flo
     Returns:
         ``size`` by 2 values, strictly between 0 and 1.
     """
+    taus = checked_taus(family, tau, size)
+    strength = np.maximum(np.abs(taus), _INDEPENDENT)
+    first, second = _SAMPLERS[family](strength, generator(random))
+    # Reflecting one member of a Frank pair changes the sign of theta.
+    pairs = np.column_stack([first, np.where(taus < 0, 1 - second, second)])
+    return pairs.clip(np.finfo(float).tiny, np.nextafter(1, 0))
+
+
+def checked_taus(family: str, tau: ArrayLike, size: int) -> Floats:
+    """One tau a pair, each within the family's range."""
     check_choice("family", family, _SAMPLERS)
     check_count("size", size)
     try:
@@ -43,11 +55,29 @@ def copula_uniforms(family: str, tau: ArrayLike, size: int, random: Seed) -> Flo
             f"The {family} family has no negative association, but tau is {taus.min():g}. "
             f"Use family='frank'."
         )
-    strength = np.maximum(np.abs(taus), _INDEPENDENT)
-    first, second = _SAMPLERS[family](strength, generator(random))
-    # Reflecting one member of a Frank pair changes the sign of theta.
-    pairs = np.column_stack([first, np.where(taus < 0, 1 - second, second)])
-    return pairs.clip(np.finfo(float).tiny, np.nextafter(1, 0))
+    return taus
+
+
+def conditional_cdf(family: str, tau: float) -> Callable[[Floats, Floats], Floats]:
+    """The function ``P(U <= u | V = v) = dC(u, v) / dv``, for ``u`` and ``v`` within (0, 1)."""
+    strength = max(abs(tau), _INDEPENDENT)
+    odds = strength / (1 - strength)
+    theta = {"clayton": 2 * odds, "gumbel": 1 + odds}.get(family)
+    theta = theta or float(frank_theta(np.array([strength]))[0])
+
+    def clayton(u: Floats, v: Floats) -> Floats:
+        log_excess = theta * (np.log(v) - np.log(u)) + np.log(-np.expm1(theta * np.log(u)))
+        return np.exp(-(1 + 1 / theta) * np.logaddexp(0, log_excess))
+
+    def frank(u: Floats, v: Floats) -> Floats:
+        log_odds = np.log(np.expm1(-theta * u) / np.expm1(-theta * (1 - u)))
+        return expit(log_odds + theta * (u - (1 - v if tau < 0 else v)))
+
+    def gumbel(u: Floats, v: Floats) -> Floats:
+        stretch = np.logaddexp(0, theta * np.log(np.log(u) / np.log(v))) / theta
+        return np.exp(np.log(v) * np.expm1(stretch) - odds * stretch)
+
+    return {"clayton": clayton, "frank": frank, "gumbel": gumbel}[family]
 
 
 def frank_theta(tau: Floats) -> Floats:

@@ -34,6 +34,21 @@ def two_visits(times: Floats, first: float, gap: float, random: np.random.Genera
     return between_visits(times, waits.cumsum(axis=-1))
 
 
+def visit_columns(times: Floats, visits: Floats) -> dict[str, Floats | Integers]:
+    """``visit1, visit2, ...``, then ``status1, status2, ...``: had the event happened by then?
+
+    Args:
+        times: One event time a subject.
+        visits: Subjects by visits.
+    """
+    tables = {"visit": visits, "status": (times[:, None] <= visits).astype(int)}
+    return {
+        f"{name}{number}": column
+        for name, table in tables.items()
+        for number, column in enumerate(table.T, start=1)
+    }
+
+
 def wide_table(ends: Ends, **covariates: Integers) -> pd.DataFrame:
     """The columns ``left1, right1, left2, right2``, then the covariates."""
     columns = {
