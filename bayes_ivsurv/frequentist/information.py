@@ -14,6 +14,8 @@ from bayes_ivsurv.frequentist.newton import Maximum
 UNDETERMINED = 1e3
 """A standard error on a log scale beyond which the likelihood is flat for every purpose."""
 
+STOPPED_SHORT = "The search stopped before it reached a maximum."
+
 _LEAST_INFORMATION = 1e-14
 _ABSURD_EFFECT = 25
 
@@ -65,21 +67,25 @@ def convergence_notes(sample: Sample, maximum: Maximum, information: Floats) -> 
     coefficients = maximum.point[: len(sample.names)]
     directions = _towards_survivors(sample, design)
     if not directions.size and len(coefficients):
-        directions = _runaway_directions(design, sample.weights, coefficients, information)
+        directions = runaway_directions(design, sample.weights, coefficients, information)
     if not directions.size and not maximum.converged and np.std(design @ coefficients) > 5:
         directions = coefficients[:, None]
     if not directions.size:
-        return () if maximum.converged else ("The search stopped before it reached a maximum.",)
-    loadings = np.abs(directions)
-    involved = np.flatnonzero((loadings > 0.1 * loadings.max(axis=0)).any(axis=1))
+        return () if maximum.converged else (STOPPED_SHORT,)
     response = sample.response
     truncated = response.entry.any() or np.isfinite(response.until).any()
     return (
-        f"The data do not determine the effect of {', '.join(sample.names[j] for j in involved)}. "
+        f"The data do not determine the effect of {involved(sample.names, directions)}. "
         f"The usual cause is separation: a covariate that marks survivors, or that orders the "
         f"events.{' Truncation can also hide an effect.' if truncated else ''} The estimate and "
         f"standard error shown mean nothing.",
     )
+
+
+def involved(names: Sequence[str], directions: Floats) -> str:
+    """The coefficients that take a real part in any of some directions, given as columns."""
+    loadings = np.abs(directions)
+    return ", ".join(np.array(names)[(loadings > 0.1 * loadings.max(axis=0)).any(axis=1)])
 
 
 def _towards_survivors(sample: Sample, design: Floats) -> Floats:
@@ -106,7 +112,7 @@ def _towards_survivors(sample: Sample, design: Floats) -> Floats:
     return level @ best.x[:, None] if best.success and best.fun < -0.5 else none
 
 
-def _runaway_directions(
+def runaway_directions(
     design: Floats, weights: Floats, coefficients: Floats, information: Floats
 ) -> Floats:
     """As columns, the directions in which the likelihood is flat, or still rising far from 0.

@@ -64,7 +64,7 @@ def score_residuals(sample: Sample, coefficients: Floats, ties: str = "efron") -
     return residuals * spread
 
 
-def _strata(sample: Sample, design: Floats, ties: str) -> list[tuple[Flags, "_Stratum"]]:
+def _strata(sample: Sample, design: Floats, ties: str) -> list[tuple[Flags, "Stratum"]]:
     """The strata that have events, each with its rows."""
     if ties not in ("efron", "breslow"):
         raise DataError(f"ties must be 'efron' or 'breslow'; got {ties!r}.")
@@ -72,12 +72,12 @@ def _strata(sample: Sample, design: Floats, ties: str) -> list[tuple[Flags, "_St
     response, efron = sample.response, ties == "efron"
     members = (sample.stratum == s for s in np.unique(sample.stratum[response.has_event]))
     return [
-        (own, _Stratum(response.take(own), design[own], sample.weights[own], efron))
+        (own, Stratum(response.take(own), design[own], sample.weights[own], efron))
         for own in members
     ]
 
 
-class _Stratum:
+class Stratum:
     """One stratum's risk sets, and the factors of its denominators."""
 
     def __init__(self, response: Response, design: Floats, weights: Floats, efron: bool) -> None:

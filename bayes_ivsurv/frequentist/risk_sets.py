@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from bayes_ivsurv.arrays import Floats, Integers
+from bayes_ivsurv.arrays import Flags, Floats, Integers
+from bayes_ivsurv.data.paths import Paths
+from bayes_ivsurv.data.response import Response
 from bayes_ivsurv.data.sample import Sample
 from bayes_ivsurv.errors import DataError, name_rows
 
@@ -20,6 +22,21 @@ def require_right_censored(sample: Sample, method: str, remedy: str) -> None:
                 f"{method} needs exact or right-censored times, but there is {fault} in "
                 f"{name_rows(sample.rows[rows])}. Use the method {remedy!r} instead."
             )
+
+
+def spells(paths: Paths, entry: Floats, exit_: Floats, event: Flags) -> tuple[Integers, Response]:
+    """Cut each subject's time at risk, ``(entry, exit]``, where its covariates change.
+
+    Gives the segments that overlap it and a counting-process row for each (Andersen and Gill 1982).
+    A subject's event ends its last row. A first segment also holds the time 0, for a negative
+    ``entry``, and a subject whose ``exit`` is NaN has no row.
+    """
+    start = np.maximum(np.where(paths.start > 0, paths.start, -np.inf), entry[paths.row])
+    stop = np.minimum(paths.end, exit_[paths.row])
+    failed = event[paths.row] & (stop == exit_[paths.row])
+    rows = Response("", stop, np.where(failed, stop, np.inf), start, np.full(len(stop), np.inf))
+    segment = np.flatnonzero(start < stop)
+    return segment, rows.take(segment)
 
 
 class RiskSets:
