@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from bayes_ivsurv.arrays import Floats
+from bayes_ivsurv.arrays import Floats, Integers
 from bayes_ivsurv.simulate.copulas import checked_taus, conditional_cdf, copula_uniforms
 from bayes_ivsurv.simulate.options import Seed, check_count, check_number, generator
 
@@ -65,7 +65,7 @@ def informative_censoring_design(
     return pd.DataFrame({"left": left, "right": right, "x": x, "follow_up": follow_up})
 
 
-def _rates(effect: float, width_effect: float, x: Floats) -> Floats:
+def _rates(effect: float, width_effect: float, x: Integers) -> Floats:
     """The event's hazards and the width's, as two rows."""
     return np.array([_EVENT_RATE + effect * x, _WIDTH_RATE * np.exp(width_effect * x)])
 
@@ -94,7 +94,7 @@ def _follow_up(
         return 1 - float((lengths * seen @ weights).sum()) / 2
 
     def excess(log_end: float) -> float:
-        groups = _rates(effect, width_effect, np.arange(2.0)).T
+        groups = _rates(effect, width_effect, np.arange(2)).T
         return sum(share(np.exp(log_end), *rates) for rates in groups) / 2 - censored
 
     return float(np.exp(brentq(excess, -20, 20, xtol=1e-10)))
