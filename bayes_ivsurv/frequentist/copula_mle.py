@@ -3,23 +3,18 @@
 import numpy as np
 from scipy.linalg import block_diag
 
-from bayes_ivsurv.arrays import Floats, Integers
+from bayes_ivsurv.arrays import Floats
 from bayes_ivsurv.data.clusters import Pairs
 from bayes_ivsurv.data.grids import Grid
 from bayes_ivsurv.estimate import Estimate
 from bayes_ivsurv.frequentist.additive import maximise_additive
 from bayes_ivsurv.frequentist.association import Association
-from bayes_ivsurv.frequentist.information import (
-    absurd,
-    convergence_notes,
-    invert,
-    labelled,
-    profile_information,
-)
+from bayes_ivsurv.frequentist.information import absurd, convergence_notes, invert, labelled
 from bayes_ivsurv.frequentist.margins import Margin
 from bayes_ivsurv.frequentist.mle import flat_baseline_notes, kink_notes, report_margin
 from bayes_ivsurv.frequentist.newton import Maximum, maximise
 from bayes_ivsurv.frequentist.pair_likelihood import PairLikelihood
+from bayes_ivsurv.frequentist.profiling import information_on
 
 
 def copula_mle(pairs: Pairs, family: str, link: str, baseline: str | tuple[Grid, ...]) -> Estimate:
@@ -52,23 +47,19 @@ def copula_mle(pairs: Pairs, family: str, link: str, baseline: str | tuple[Grid,
             score = PairLikelihood(margin, pairs, association)(point)[1]()[0]
         information[-1, -1] -= 2 * score[-1]
     is_weight = np.r_[margin.nonnegative, np.zeros(association.size, bool)]
-    free = np.flatnonzero(~is_weight | (point > 0))
-
-    def information_on(chosen: Integers) -> Floats:
-        order = np.r_[chosen, np.setdiff1d(free, chosen)]
-        return profile_information(information[np.ix_(order, order)], len(chosen))
-
-    inner = invert(information_on(np.flatnonzero(~is_weight)))
+    free = ~is_weight | (point > 0)
+    inner = invert(information_on(np.flatnonzero(~is_weight), information, free))
     names, values, jacobian = report_margin(margin, marginal)
     own_values, own_jacobian = association.report(own)
     jacobian = block_diag(jacobian, own_jacobian)
     with np.errstate(all="ignore"):
         cov = jacobian @ inner @ jacobian.T
 
-    faults = convergence_notes(sample, maximum, information_on(np.arange(count)))
+    faults = convergence_notes(sample, maximum, information_on(np.arange(count), information, free))
     faults = faults or flat_baseline_notes(names[count:], np.diag(inner)[count : len(names)])
     if np.isfinite(maximum.value):
-        faults += association.faults(own, information_on(np.arange(margin.size, len(point))))
+        on_own = information_on(np.arange(margin.size, len(point)), information, free)
+        faults += association.faults(own, on_own)
     return Estimate(
         "mle",
         *labelled(names + association.names, np.r_[values, own_values], cov),
