@@ -48,7 +48,7 @@ def maximise_additive(margin: Margin, build: _Build = Likelihood) -> tuple[Margi
     """
     count, strata = margin.design.shape[1], len(margin.sample.strata)
     relaxed = replace(
-        margin, design=np.column_stack([margin.design, np.eye(strata)[margin.sample.stratum]])
+        margin, design=np.column_stack([margin.design, np.eye(strata)[margin.design_strata]])
     )
     no_effects = np.r_[np.zeros(count), np.full(strata, 0.01)]
     guess = _within_cone(build, relaxed, no_effects).point[:count]
@@ -60,7 +60,7 @@ def maximise_additive(margin: Margin, build: _Build = Likelihood) -> tuple[Margi
         anchors = _anchors(margin, coefficients)
         key = anchors.tobytes() + bytes([baseline is None])
         if key not in found:
-            anchored = replace(margin, design=margin.design - anchors[margin.sample.stratum])
+            anchored = replace(margin, design=margin.design - anchors[margin.design_strata])
             found[key] = anchored, _within_cone(build, anchored, coefficients, baseline)
 
     def best() -> tuple[Margin, Maximum]:
@@ -93,7 +93,7 @@ def on_kink(anchored: Margin, coefficients: Floats) -> bool:
 def _anchors(margin: Margin, coefficients: Floats) -> Floats:
     """Strata by covariates: each stratum's row of lowest risk."""
     risk = margin.design @ coefficients
-    own = margin.sample.stratum == np.arange(len(margin.sample.strata))[:, None]
+    own = margin.design_strata == np.arange(len(margin.sample.strata))[:, None]
     return margin.design[np.where(own, risk, np.inf).argmin(axis=1)]
 
 

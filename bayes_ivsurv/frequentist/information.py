@@ -21,10 +21,14 @@ _ABSURD_EFFECT = 25
 
 
 def standardise(sample: Sample) -> tuple[Floats, Floats]:
-    """The covariates centred and divided by their spreads, and those spreads."""
-    varies = np.ptp(sample.covariates, axis=0) > 0
+    """The covariates centred and divided by their spreads, and those spreads.
+
+    There is one row for each of the sample's segments, so one a subject unless covariates change.
+    """
+    covariates = sample.segments.covariates
+    varies = np.ptp(covariates, axis=0) > 0
     spread = np.where(varies, sample.spread, 1)
-    return (sample.covariates - sample.centre) * varies / spread, spread
+    return (covariates - sample.centre) * varies / spread, spread
 
 
 def labelled(names: Sequence[str], values: Floats, cov: Floats) -> tuple[pd.Series, pd.DataFrame]:
@@ -67,7 +71,9 @@ def convergence_notes(sample: Sample, maximum: Maximum, information: Floats) -> 
     coefficients = maximum.point[: len(sample.names)]
     directions = _towards_survivors(sample, design)
     if not directions.size and len(coefficients):
-        directions = runaway_directions(design, sample.weights, coefficients, information)
+        paths = sample.segments
+        weights = sample.weights[paths.row] * paths.shares(sample.response.last_times)
+        directions = runaway_directions(design, weights, coefficients, information)
     if not directions.size and not maximum.converged and np.std(design @ coefficients) > 5:
         directions = coefficients[:, None]
     if not directions.size:
@@ -94,16 +100,19 @@ def _towards_survivors(sample: Sample, design: Floats) -> Floats:
     The rows away from that extreme are best fitted with no hazard at all. This reads the data, not
     the fit: a baseline that is tied to the covariate means can stop the estimate short of infinity.
     """
-    response, none = sample.response, np.zeros((design.shape[1], 0))
-    events = np.flatnonzero(response.has_event)
-    strata, first = np.unique(sample.stratum[events], return_index=True)
+    paths, none = sample.segments, np.zeros((design.shape[1], 0))
+    response, stratum = sample.response.take(paths.row), sample.stratum[paths.row]
+    reaches = np.where(response.exact, paths.end >= response.left, paths.end > response.left)
+    may_fail = response.has_event & reaches & (paths.start < response.right)
+    survived = np.minimum(paths.end, response.left) > np.maximum(paths.start, response.entry)
+    events = np.flatnonzero(may_fail)
+    strata, first = np.unique(stratum[events], return_index=True)
     origin = np.zeros((len(sample.strata), design.shape[1]))
     origin[strata] = design[events[first]]
-    offsets = design - origin[sample.stratum]
+    offsets = design - origin[stratum]
     values, vectors = np.linalg.eigh(offsets[events].T @ offsets[events])
     level = vectors[:, values <= 1e-13 * values.max(initial=1)]
-    exposed = np.isin(sample.stratum, strata) & (response.left > response.entry)
-    survivors = offsets[exposed & ~response.has_event] @ level
+    survivors = offsets[np.isin(stratum, strata) & survived & ~may_fail] @ level
     if not survivors.size:
         return none
     rows = np.unique(survivors.round(9), axis=0)

@@ -11,6 +11,7 @@ from bayes_ivsurv.frequentist.baselines import step_starts
 from bayes_ivsurv.frequentist.jets import Jet
 from bayes_ivsurv.frequentist.margins import Margin
 from bayes_ivsurv.frequentist.newton import Derivatives
+from bayes_ivsurv.frequentist.segment_sums import full_hessian
 
 
 class Likelihood:
@@ -108,7 +109,7 @@ def weighted_total(terms: list[tuple[Floats, Jet]], size: int) -> tuple[float, D
         gradient, hessian = np.zeros(size), np.zeros((size, size))
         for weights, term in terms:
             gradient += term.gradient(weights, size)
-            hessian += term.hessian(weights, size)
+            hessian += full_hessian(term, weights, size)
         return gradient, hessian
 
     return float(sum(weights @ term.value for weights, term in terms)), derivatives

@@ -6,7 +6,7 @@ from bayes_ivsurv.data.sample import Sample
 from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.estimate import Estimate
 from bayes_ivsurv.frequentist.information import labelled, standardise
-from bayes_ivsurv.frequentist.risk_sets import RiskSets, require_right_censored
+from bayes_ivsurv.frequentist.risk_sets import RiskSets, counting_rows, require_right_censored
 
 
 def lin_ying(sample: Sample) -> Estimate:
@@ -15,15 +15,17 @@ def lin_ying(sample: Sample) -> Estimate:
     With ``e = x - xbar(t)``, a row's distance from the mean of its stratum's risk set, the estimate
     is ``inv(A) sum int e dN`` and its covariance is ``inv(A) B inv(A)``, where
     ``A = sum int Y e e' dt`` and ``B = sum int e e' dN``. Times must be exact or right-censored.
-    Nothing keeps the fitted hazard positive, and there is no likelihood.
+    Covariates may change in steps. Nothing keeps the fitted hazard positive, and there is no
+    likelihood.
     """
     require_right_censored(sample, "Lin and Ying's estimate", "mle")
     design, spread = standardise(sample)
     count = len(spread)
     score, bread, meat = np.zeros(count), np.zeros((count, count)), np.zeros((count, count))
-    for stratum in np.unique(sample.stratum):
-        own = sample.stratum == stratum
-        response, x, weights = sample.response.take(own), design[own], sample.weights[own]
+    subject, segment, rows = counting_rows(sample)
+    for stratum in np.unique(sample.stratum[subject]):
+        own = sample.stratum[subject] == stratum
+        response, x, weights = rows.take(own), design[segment[own]], sample.weights[subject[own]]
         # The risk set is constant from each of these times, exclusive, to the next.
         times = np.unique(np.r_[response.entry, response.left])
         risk_sets = RiskSets(response.entry, response.left, times)

@@ -9,7 +9,7 @@ stratum's log shape (none for the exponential), then each stratum's ``level``, w
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from bayes_ivsurv.frequentist.baselines import FAMILIES, cumulative_basis, hazar
 from bayes_ivsurv.frequentist.information import standardise
 from bayes_ivsurv.frequentist.jets import Form, Jet, chain
 from bayes_ivsurv.frequentist.links import PROPORTIONAL
+from bayes_ivsurv.frequentist.segment_sums import Part, sum_by_subject
 
 LINKS = ("cox", "odds", "aft", "additive")
 
@@ -44,8 +45,9 @@ class Margin:
         sample: The rows.
         link: ``"cox"``, ``"odds"``, ``"aft"`` or ``"additive"``.
         baseline: A parametric family's name, or one grid a stratum.
-        design: Rows by coefficients. The additive link adds ``design @ b / time_unit`` to the
-            hazard, so there each row is measured from its stratum's row of lowest risk.
+        design: Rows by coefficients, or segments by coefficients if covariates change. The additive
+            link adds ``design @ b / time_unit`` to the hazard, so there each row is measured from
+            its stratum's row of lowest risk.
     """
 
     sample: Sample
@@ -58,6 +60,8 @@ class Margin:
         """The margin on standardised covariates."""
         if link not in LINKS:
             raise DataError(f"link must be one of {', '.join(LINKS)}; got {link!r}.")
+        if sample.paths is not None and link not in ("cox", "additive"):
+            raise DataError(f"Covariates that change need the cox or additive link; got {link!r}.")
         if isinstance(baseline, str):
             if baseline not in FAMILIES:
                 raise DataError(f"baseline must be one of {', '.join(FAMILIES)}; got {baseline!r}.")
@@ -73,6 +77,11 @@ class Margin:
     def grids(self) -> tuple[Grid, ...]:
         """The strata's grids; none for a parametric family."""
         return () if isinstance(self.baseline, str) else self.baseline
+
+    @cached_property
+    def design_strata(self) -> Integers:
+        """The stratum of each row of ``design``."""
+        return self.sample.stratum[self.sample.segments.row]
 
     @property
     def shapes(self) -> int:
@@ -130,7 +139,45 @@ class Margin:
                 neighbouring arrays' curves keep their accuracy however close the times are.
             hazard: The position in ``times`` at which to give the log hazard, in the user's units.
         """
-        predictor = Form(self.design[rows], 0)
+        if self.sample.paths is None:
+            return self._fixed(rows, rows, times, hazard)
+        legs = [self._leg(rows, a, b) for a, b in pairwise([np.zeros(len(rows)), *times])]
+        at_hazard = None
+        if hazard is not None:
+            holding = self.sample.paths.at(rows, times[hazard])
+            at_hazard = self._fixed(rows, holding, [times[hazard]], 0)
+
+        def curves(theta: Floats) -> Curves:
+            changes = (sum_by_subject(leg(theta), len(rows), self.size) for leg in legs)
+            log_hazard = at_hazard(theta).log_hazard if at_hazard else None
+            return Curves(list(accumulate(changes)), log_hazard)
+
+        return curves
+
+    def _leg(self, rows: Integers, since: Floats, until: Floats) -> Callable[[Floats], list[Part]]:
+        """The change in log survival between two times, over each segment that it involves."""
+        paths = self.sample.segments
+        position, segment = paths.begun(rows, np.maximum(since, until))
+        start, end = paths.start[segment], paths.end[segment]
+        first, last = since[position].clip(start, end), until[position].clip(start, end)
+        pieces = []
+        # A parametric baseline cannot be evaluated at 0, where log survival is 0 anyway.
+        for own, times in ((first == 0, [last]), ((first > 0) & (first != last), [first, last])):
+            if own.any():
+                ends = [t[own] for t in times]
+                pieces.append((position[own], self._fixed(rows[position[own]], segment[own], ends)))
+
+        def parts(theta: Floats) -> list[Part]:
+            logs = [(subject, curves(theta).log_survival) for subject, curves in pieces]
+            return [(subject, s[1] - s[0] if len(s) == 2 else s[0]) for subject, s in logs]
+
+        return parts
+
+    def _fixed(
+        self, rows: Integers, segments: Integers, times: Sequence[Floats], hazard: int | None = None
+    ) -> Callable[[Floats], Curves]:
+        """The curves that rows would have if they always had these segments' covariates."""
+        predictor = Form(self.design[segments], 0)
         baseline = (self._on_grids if self.grids else self._parametric)(rows, times, hazard)
 
         def curves(theta: Floats) -> Curves:

@@ -41,6 +41,10 @@ def mle(sample: Sample, link: str, baseline: str | tuple[Grid, ...]) -> Estimate
 
     Censoring and truncation are taken to be independent of the event time given the covariates.
 
+    Under the cox and additive links covariates may change in steps. Each segment ``(start, end]``
+    begun before ``t`` then adds ``H(min(t, end) | x) - H(start | x)``, and the additive minimum is
+    over the stratum's segments. The changes must be external: not driven by the event's approach.
+
     Args:
         sample: The rows.
         link: One of the four above.

@@ -1,5 +1,7 @@
 """The semiparametric maximum-likelihood estimate under proportional hazards or odds."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bayes_ivsurv.arrays import Floats
@@ -22,6 +24,7 @@ from bayes_ivsurv.frequentist.links import PROPORTIONAL
 from bayes_ivsurv.frequentist.newton import Derivatives, Maximum, maximise
 from bayes_ivsurv.frequentist.node_likelihood import NodeLikelihood
 from bayes_ivsurv.frequentist.node_newton import NodeEquations
+from bayes_ivsurv.frequentist.path_profile import PathProfile
 from bayes_ivsurv.frequentist.support import innermost
 
 _MOST_FAILURES = 3  # Baseline searches that may fall short before the fit is given up.
@@ -37,6 +40,9 @@ def npmle(sample: Sample, link: str) -> Estimate:
 
     The covariance inverts the curvature of the profile log-likelihood, measured over one standard
     error to either side (Murphy and van der Vaart 2000).
+
+    Under ``"cox"`` covariates may change in steps, and a jump of the baseline then acts with the
+    covariates at its time. That search is dense, and refuses more than 1,000 possible jumps.
     """
     return npmle_with_scores(sample, link)[0]
 
@@ -49,19 +55,22 @@ def npmle_with_scores(sample: Sample, link: str) -> tuple[Estimate, Floats]:
     """
     if link not in PROPORTIONAL:
         raise DataError(f"The NPMLE's link must be 'cox' or 'odds'; got {link!r}.")
+    if sample.paths and (sample.paths.covariates == sample.covariates[sample.paths.row]).all():
+        sample = replace(sample, paths=None)
     design, spread = standardise(sample)
-    profile = Profile(sample, link, design, unseen=False)
-    maximum = profile.maximise(np.zeros(len(spread)))
-    response = sample.response
-    if len(spread) and (np.isfinite(response.until).any() or link == "odds"):
-        # Mass outside every row's window matters only once the coefficients are not 0.
-        wider = Profile(sample, link, design, unseen=True)
-        if wider.intervals > profile.intervals:
-            profile, maximum = wider, wider.maximise(maximum.point)
+    profile: Profile | PathProfile
+    if sample.paths is None:
+        profile, maximum = _search(sample, link, design)
+        optimal = profile.violation < ACCEPTABLE_VIOLATION
+    elif link == "cox":
+        profile = PathProfile(sample)
+        maximum, optimal = profile.maximum, profile.maximum.converged
+    else:
+        raise DataError(f"With covariates that change, the link must be 'cox'; got {link!r}.")
     notes = convergence_notes(sample, maximum, -maximum.hessian)
-    cov, scores = invert(-maximum.hessian), np.full(design.shape, np.nan)
+    cov, scores = invert(-maximum.hessian), np.full((len(sample), len(spread)), np.nan)
     with np.errstate(all="ignore"):
-        if not notes and not profile.violation < ACCEPTABLE_VIOLATION:
+        if not notes and not optimal:
             notes = ("The baseline does not meet the Kuhn-Tucker conditions for a maximum.",)
         if not notes:
             cov, scores = _profile_differences(profile, maximum.point, cov)
@@ -75,6 +84,18 @@ def npmle_with_scores(sample: Sample, link: str) -> tuple[Estimate, Floats]:
         notes=notes,
     )
     return estimate, scores * spread
+
+
+def _search(sample: Sample, link: str, design: Floats) -> tuple["Profile", Maximum]:
+    """The profile for covariates that are fixed in time, and its maximum."""
+    profile = Profile(sample, link, design, unseen=False)
+    maximum = profile.maximise(np.zeros(design.shape[1]))
+    if design.shape[1] and (np.isfinite(sample.response.until).any() or link == "odds"):
+        # Mass outside every row's window matters only once the coefficients are not 0.
+        wider = Profile(sample, link, design, unseen=True)
+        if wider.intervals > profile.intervals:
+            return wider, wider.maximise(maximum.point)
+    return profile, maximum
 
 
 class Profile:
@@ -157,7 +178,7 @@ class Profile:
 
 
 def _profile_differences(
-    profile: Profile, estimate: Floats, local: Floats
+    profile: Profile | PathProfile, estimate: Floats, local: Floats
 ) -> tuple[Floats, Floats]:
     """The covariance and the rows' scores, along axes that ``local`` makes one unit long.
 

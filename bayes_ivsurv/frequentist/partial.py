@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes_ivsurv.arrays import Flags, Floats
+from bayes_ivsurv.arrays import Floats, Integers
 from bayes_ivsurv.data.response import Response
 from bayes_ivsurv.data.sample import Sample
 from bayes_ivsurv.errors import DataError
@@ -15,7 +15,12 @@ from bayes_ivsurv.frequentist.information import (
     standardise,
 )
 from bayes_ivsurv.frequentist.newton import Derivatives, maximise
-from bayes_ivsurv.frequentist.risk_sets import RiskSets, require_right_censored, totals
+from bayes_ivsurv.frequentist.risk_sets import (
+    RiskSets,
+    counting_rows,
+    require_right_censored,
+    totals,
+)
 
 
 def partial(sample: Sample, ties: str = "efron") -> Estimate:
@@ -24,7 +29,8 @@ def partial(sample: Sample, ties: str = "efron") -> Estimate:
     A time with ``d`` events contributes their ``sum x'b`` less ``sum_k log(R - f_k D)`` for ``k``
     from 0 to ``d - 1``, where ``R`` and ``D`` sum ``exp(x'b)`` over those at risk and those who
     fail. Efron (1977) takes ``f_k = k / d`` and Breslow (1974) takes 0. A row of weight w counts w
-    times in ``d``. The covariance is the inverse observed information.
+    times in ``d``. The covariance is the inverse observed information. Covariates that change
+    take their values at each event time (Andersen and Gill 1982).
     """
     design, spread = standardise(sample)
     count = len(spread)
@@ -58,21 +64,22 @@ def score_residuals(sample: Sample, coefficients: Floats, ties: str = "efron") -
     is the risk set's. Under Efron's rule, tied subjects each leave the risk set by fractions.
     """
     design, spread = standardise(sample)
-    residuals = np.zeros_like(design)
-    for own, stratum in _strata(sample, design, ties):
-        residuals[own] = stratum.residuals(coefficients * spread)
+    residuals = np.zeros((len(sample), len(spread)))
+    for subject, stratum in _strata(sample, design, ties):
+        residuals += totals(subject, stratum.residuals(coefficients * spread), len(sample))
     return residuals * spread
 
 
-def _strata(sample: Sample, design: Floats, ties: str) -> list[tuple[Flags, "Stratum"]]:
-    """The strata that have events, each with its rows."""
+def _strata(sample: Sample, design: Floats, ties: str) -> list[tuple[Integers, "Stratum"]]:
+    """The strata that have events, each with the subjects of its counting-process rows."""
     if ties not in ("efron", "breslow"):
         raise DataError(f"ties must be 'efron' or 'breslow'; got {ties!r}.")
     require_right_censored(sample, "Cox's partial likelihood", "npmle")
-    response, efron = sample.response, ties == "efron"
-    members = (sample.stratum == s for s in np.unique(sample.stratum[response.has_event]))
+    subject, segment, rows = counting_rows(sample)
+    stratum, weights, efron = sample.stratum[subject], sample.weights[subject], ties == "efron"
+    members = (stratum == s for s in np.unique(stratum[rows.has_event]))
     return [
-        (own, Stratum(response.take(own), design[own], sample.weights[own], efron))
+        (subject[own], Stratum(rows.take(own), design[segment[own]], weights[own], efron))
         for own in members
     ]
 

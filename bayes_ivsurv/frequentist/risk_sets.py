@@ -39,6 +39,13 @@ def spells(paths: Paths, entry: Floats, exit_: Floats, event: Flags) -> tuple[In
     return segment, rows.take(segment)
 
 
+def counting_rows(sample: Sample) -> tuple[Integers, Integers, Response]:
+    """The spells of exact and right-censored times: their subjects, their segments, themselves."""
+    paths, response = sample.segments, sample.response
+    segment, rows = spells(paths, response.entry, response.left, response.has_event)
+    return paths.row[segment], segment, rows
+
+
 class RiskSets:
     """Who is at risk at each of some increasing times: the rows with ``entry < t <= exit``."""
 
