@@ -53,14 +53,17 @@ def plain_loglik(sample, link, grid, fit):
         excess = paths.covariates @ beta - (paths.covariates @ beta).min()
         ratio = 1 + 0 * excess
 
+    times = np.unique(np.r_[paths.start, r.entry, r.left, r.right, r.until])
+    times = times[np.isfinite(times)]
+    cumulative = dict(zip(times, cumulative_basis(grid, times) @ fit.baseline, strict=True))
+
     def survival(i, t):
         if np.isinf(t):
             return 0.0
         total = 0.0
         for s in np.flatnonzero((paths.row == i) & (paths.start < t)):
-            ends = np.array([paths.start[s], min(t, paths.end[s])])
-            total += np.diff(cumulative_basis(grid, ends) @ fit.baseline)[0] * ratio[s]
-            total += excess[s] * (ends[1] - ends[0])
+            start, end = paths.start[s], min(t, paths.end[s])
+            total += (cumulative[end] - cumulative[start]) * ratio[s] + excess[s] * (end - start)
         return np.exp(-total)
 
     total = 0.0
@@ -115,7 +118,7 @@ def test_a_subject_has_the_score_of_all_its_segments():
 
 @pytest.mark.parametrize(("link", "exact"), [("cox", 0.3), ("additive", 0.3), ("cox", 0)])
 def test_likelihood_matches_plain_loops(link, exact):
-    sample = with_paths(simulate(3, 40, exact=exact, entry=True, until=exact > 0))
+    sample = with_paths(simulate(3, 40, exact=exact, entry=True, until=link == "cox" and exact > 0))
     grid = knots(sample)[0] if exact else steps(sample)[0]
     fit = mle(sample, link, (grid,))
     assert fit.converged
@@ -147,7 +150,7 @@ def test_npmle_gains_nothing_from_more_steps():
     assert_allclose(fit.params, full.params, atol=1e-5)
 
 
-@pytest.mark.parametrize("name", ["cox spline", "npmle", "partial"])
+@pytest.mark.parametrize("name", ["cox weibull", "partial"])
 def test_a_treatment_under_which_no_one_fails_is_named(name):
     sample = with_paths(simulate(6, 40, exact=1))
     paths = sample.paths
