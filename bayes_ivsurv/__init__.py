@@ -19,9 +19,11 @@ if TYPE_CHECKING:
     from bayes_ivsurv.models.aft import AcceleratedFailureTime as AcceleratedFailureTime
     from bayes_ivsurv.models.copula import Copula as Copula
     from bayes_ivsurv.models.cox import Cox as Cox
+    from bayes_ivsurv.models.informative import InformativeCensoring as InformativeCensoring
     from bayes_ivsurv.models.marginal_cox import MarginalCox as MarginalCox
     from bayes_ivsurv.models.odds import ProportionalOdds as ProportionalOdds
     from bayes_ivsurv.models.registry import load as load
+    from bayes_ivsurv.models.visit_process import VisitProcess as VisitProcess
     from bayes_ivsurv.parts.baseline_specs import Piecewise as Piecewise
     from bayes_ivsurv.parts.baseline_specs import Spline as Spline
     from bayes_ivsurv.parts.baseline_specs import Step as Step
@@ -46,6 +48,8 @@ _NAMES = {
     "models.aft": ("AcceleratedFailureTime",),
     "models.copula": ("Copula",),
     "models.marginal_cox": ("MarginalCox",),
+    "models.informative": ("InformativeCensoring",),
+    "models.visit_process": ("VisitProcess",),
     "models.cox": ("Cox",),
     "models.odds": ("ProportionalOdds",),
     "models.registry": ("load",),

@@ -58,7 +58,7 @@ def fit(
     """
     from bayes_ivsurv.commands import run
 
-    run.fit(reading.read(data), formula, model, sampler, out, overwrite)
+    run.fit(data, reading, formula, model, sampler, out, overwrite)
 
 
 @app.command
@@ -72,6 +72,7 @@ def predict(
     probabilities: str | None = None,
     given: str | None = None,
     margin: str | None = None,
+    history: Path | None = None,
     level: float = 0.95,
     band: Literal["pointwise", "simultaneous"] = "pointwise",
     reading: ReadingOptions = ReadingOptions(),
@@ -89,6 +90,7 @@ def predict(
         given: A time at which the subject is known to be event-free. For conditional survival, the
             partner's outcome: survived, failed, failed_at, or an interval such as 0,6.
         margin: Which event time, where the model has several.
+        history: A file of step changes in the new rows' covariates.
         level: The band's probability.
         band: Whether the band holds each time alone or the whole curve.
     """
@@ -103,6 +105,7 @@ def predict(
         band,
         probabilities=run.numbers(probabilities, "--probabilities"),
         margin=margin,
+        history=None if history is None else reading.read(history),
         given=run.given(given),
     )
     run.print_csv(predicted)

@@ -78,6 +78,23 @@ def test_pairs_of_times(run, tmp_path):
     )
 
 
+def test_a_list_of_tau_is_a_sweep(run, csv, tmp_path):
+    flags = ["--model", "informative", "--follow-up", 61, "--seed", 1, "--out", tmp_path / "sweep"]
+    _, out, _ = run("fit", csv, FORMULA, "--tau", "-0.25,0.25", *flags)
+    assert "ends at 61" in out
+    assert "ipping point" in out
+    assert set(pd.read_csv(tmp_path / "sweep/summary.csv")["tau"]) == {-0.25, 0.25}
+
+
+def test_a_history_is_read_from_a_file(run, tmp_path):
+    data, history = biv.simulate.treatment_switch_design(seed=1)
+    data.to_csv(tmp_path / "data.csv", index=False)
+    history.to_csv(tmp_path / "history.csv", index=False)
+    formula, flags = "Interval(left, right) ~ treated", ["--history", tmp_path / "history.csv"]
+    _, out, _ = run("fit", tmp_path / "data.csv", formula, *flags, "--method", "mode")
+    assert repr(biv.Cox(formula, data, history=history).mode()) in out
+
+
 def test_flags_reach_the_model(run, csv, breast):
     baseline, prior = "Spline(knots=[10, 20], degree=1)", "coefficients=Normal(0, sigma=0.1)"
     _, out, _ = run(

@@ -7,7 +7,7 @@ import sys
 import warnings
 
 import bayes_ivsurv as biv
-from validation import correlated, modes, packages, sampling, studies
+from validation import correlated, informative, modes, packages, sampling, studies
 from validation.checks import run
 
 
@@ -16,7 +16,9 @@ def main(words: list[str]) -> int:
     # The checks judge convergence by their own rules.
     warnings.simplefilter("ignore", biv.ConvergenceWarning)
     warnings.simplefilter("ignore", biv.DataWarning)
-    suites = (studies,) if "--studies" in words else (packages, modes, sampling, correlated)
+    suites = (
+        (studies,) if "--studies" in words else (packages, modes, sampling, correlated, informative)
+    )
     words = [word for word in words if word != "--studies"]
     cases = [
         case

@@ -12,6 +12,7 @@ import bayes_ivsurv as biv
 from bayes_ivsurv.models.base import Model
 from validation.checks import Case, Check, between, near, shown
 from validation.correlated import WIDE
+from validation.informative import VISITS
 
 REPLICATES = 500
 
@@ -67,8 +68,56 @@ def _fit_test_size(method: str, effect: float, dependence: float) -> Iterator[Ch
     yield near("size at 5%", size, 0.05, 3 * np.sqrt(0.05 * 0.95 / len(p_values)))
 
 
+def _informative_censoring() -> Iterator[Check]:
+    """A cell of Zhao et al.'s Table 2, with the fits of their Table 5 beside it."""
+    truth = pd.Series({"x": 0.4, "x[width]": 0.2})
+
+    def one(seed: int) -> dict[str, float]:
+        data = biv.simulate.informative_censoring_design(
+            effect=0.4, width_effect=0.2, tau=0.5, seed=seed
+        )
+        model = partial(
+            biv.InformativeCensoring, "Interval(left, right) ~ x", data, follow_up="follow_up"
+        )
+        right = model(family="gumbel", tau=0.5)
+        summary = short_fit(right, seed).summary().loc[truth.index]
+        row = {f"coverage of {name}": value for name, value in covers(summary, truth).items()}
+        row["bias of the posterior mean"] = summary["mean"]["x"] - truth["x"]
+        others = {
+            "right model": right,
+            "tau of 0": model(tau=0.0),
+            "Frank for Gumbel": model(tau=0.5),
+        }
+        return row | {
+            f"bias of the mode, {k}": m.mode().params["x"] - truth["x"] for k, m in others.items()
+        }
+
+    for name, values in replicated(one).items():
+        if name.startswith("coverage"):
+            yield between(name, values.mean(), 0.92, 0.98)
+        else:
+            yield shown(name, values.mean(), 0, f"MC error {values.sem():.3f}")
+
+
+def _visit_process() -> Iterator[Check]:
+    """A cell of Wang, Sun and Tong's Table 1."""
+
+    def one(seed: int) -> dict[str, float]:
+        data = biv.simulate.visit_process_design(effect=0.5, visit_effect=0.5, seed=seed)
+        summary = short_fit(biv.VisitProcess(f"{VISITS} ~ x", data), seed).summary()
+        return dict(covers(summary, 0.5).add_prefix("coverage of ")) | {
+            "bias": summary["mean"]["x"] - 0.5
+        }
+
+    *shares, (_, bias) = replicated(one).mean().items()
+    yield from (between(name, share, 0.92, 0.98) for name, share in shares)
+    yield shown("bias of the posterior mean of x", bias, 0.0595, "the paper's estimator")
+
+
 def cases() -> Iterator[Case]:
     """Every study."""
+    yield Case("coverage, informative", _informative_censoring)
+    yield Case("coverage, visits", _visit_process)
     for baseline in ("spline", "step"):
         yield Case(f"coverage, marginal-cox, {baseline}", partial(_marginal_cox, baseline))
     for method, cell in product(("score", "split"), ((0.0, 0.0), (0.5, 1.0))):

@@ -16,7 +16,7 @@ class ModelOptions:
     """The model and its keywords.
 
     Attributes:
-        model: cox, odds, aft, additive, marginal-cox or copula.
+        model: cox, odds, aft, additive, marginal-cox, copula, informative or visits.
         baseline: spline, piecewise, step, weibull, exponential, loglogistic or lognormal. Or with
             settings, such as 'Spline(knots=[6, 12], degree=2)'.
         strata: A column whose groups each have their own baseline. May be repeated.
@@ -25,8 +25,14 @@ class ModelOptions:
         common_baseline: Whether event types share a baseline. By default they do not.
         common_effects: Whether event types share their coefficients. By default they do.
         family: The copula: clayton, frank or gumbel.
-        link: A copula's margins: cox, odds, aft or additive.
+        link: The event times' model in a copula or informative model: cox, odds, aft or additive.
         association: Covariates of Kendall's tau, such as 'age + sex'.
+        tau: For the informative model: a number, a prior such as 'Uniform(0, 0.5)', or a list such
+            as 0,0.25,0.5 to sweep.
+        follow_up: For the informative model, the end of follow-up: a number or a column.
+        width_baseline: For the informative model, the baseline of the interval's width.
+        history: A file of step changes in the covariates.
+        subject: The column that the history shares with the data, where that is not plain.
         calibrate: Whether a pseudo-posterior is calibrated to the sandwich. By default it is.
         weights: A column of frequency weights.
         prior: A parameter or group with its prior, such as 'age=Normal(0, 0.1)'. May be repeated.
@@ -43,6 +49,11 @@ class ModelOptions:
     family: str | None = None
     link: str | None = None
     association: str | None = None
+    tau: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None
+    follow_up: str | None = None
+    width_baseline: str | None = None
+    history: Path | None = None
+    subject: str | None = None
     calibrate: bool | None = None
     weights: str | None = None
     prior: tuple[str, ...] | None = None

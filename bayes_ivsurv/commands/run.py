@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayes_ivsurv.commands.options import ModelOptions, SamplerOptions
-from bayes_ivsurv.commands.settings import model_keywords
+from bayes_ivsurv.commands.options import ModelOptions, ReadingOptions, SamplerOptions
+from bayes_ivsurv.commands.settings import model_keywords, numbers
 from bayes_ivsurv.data import datasets
 from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.files import csv_text, write_text
@@ -37,7 +37,8 @@ def demo(out: Path) -> None:
 
 
 def fit(
-    data: pd.DataFrame,
+    data: Path,
+    reading: ReadingOptions,
     formula: str,
     options: ModelOptions,
     sampler: SamplerOptions,
@@ -45,15 +46,18 @@ def fit(
     overwrite: bool,
 ) -> None:
     """Fit a model and print its summary, or its mode."""
-    model = model_class(options.model)(formula, data, **model_keywords(options))
+    keywords = model_keywords(options, reading)
+    taus = keywords.pop("tau") if isinstance(keywords.get("tau"), list) else None
+    model = model_class(options.model)(formula, reading.read(data), **keywords)
     if out is not None:
         _claim(out, overwrite, "Choose another --out, or pass --overwrite.")
-    if sampler.method == "mode":
-        mode = model.mode()
-        print(text.facts(model.title, model.facts), mode, sep="\n\n")
+    if taus is not None or sampler.method == "mode":
+        settings = {name: vars(sampler)[name] for name in ("seed", "draws", "chains", "progress")}
+        result = model.mode() if taus is None else model.sweep(tau=taus, **settings)
+        print(text.facts(model.title, model.facts), result, sep="\n\n")
         if out is not None:
-            write_text(out / _SUMMARY, csv_text(mode.summary(), index=True))
-            # A mode has no draws, and an earlier fit's must not pass for its own.
+            write_text(out / _SUMMARY, csv_text(result.summary(), index=taus is None))
+            # There is no one fit to save, and an earlier one must not pass for this analysis's.
             for name in (_FIT, _REPORT):
                 (out / name).unlink(missing_ok=True)
         return
@@ -68,14 +72,6 @@ def fit(
 def open_fit(path: Path) -> Fit:
     """A saved fit, from its file or its folder."""
     return load(path / _FIT if path.is_dir() else path)
-
-
-def numbers(flag_value: str | None, flag: str) -> list[float] | None:
-    """The numbers in ``12,24,36``."""
-    try:
-        return None if flag_value is None else [float(part) for part in flag_value.split(",")]
-    except ValueError:
-        raise DataError(f"{flag} takes numbers between commas; got {flag_value!r}.") from None
 
 
 def times(flag_value: str | None) -> list[float] | list[list[float] | None] | None:
@@ -108,7 +104,9 @@ def print_crosscheck(table: pd.DataFrame) -> None:
 
 
 def _say_compiling() -> None:
-    print("Fitting. A model's first use on a machine compiles for about a minute.", file=sys.stderr)
+    print(
+        "Fitting. A model's first use on a machine compiles for a minute or more.", file=sys.stderr
+    )
 
 
 def _claim(out: Path, overwrite: bool, remedy: str) -> None:

@@ -3,9 +3,10 @@
 import ast
 import inspect
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
-from bayes_ivsurv.commands.options import ModelOptions
+from bayes_ivsurv.commands.options import ModelOptions, ReadingOptions
 from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.models.registry import model_class
 from bayes_ivsurv.parts.baseline_specs import Piecewise, Spline, Step
@@ -44,7 +45,15 @@ def _priors(entries: tuple[str, ...]) -> dict[str, Prior]:
     return priors
 
 
-def model_keywords(options: ModelOptions) -> dict[str, Any]:
+def numbers(flag_value: str | None, flag: str) -> list[float] | None:
+    """The numbers in ``12,24,36``."""
+    try:
+        return None if flag_value is None else [float(part) for part in flag_value.split(",")]
+    except ValueError:
+        raise DataError(f"{flag} takes numbers between commas; got {flag_value!r}.") from None
+
+
+def model_keywords(options: ModelOptions, reading: ReadingOptions) -> dict[str, Any]:
     """The flags that were given, as the model's keywords."""
     keywords = {name: value for name, value in vars(options).items() if value is not None}
     taken = inspect.signature(model_class(keywords.pop("model"))).parameters
@@ -56,4 +65,13 @@ def model_keywords(options: ModelOptions) -> dict[str, Any]:
             raise DataError(f"{flag} does not apply to --model {options.model}.")
         if name.endswith("baseline") and isinstance(value, str) and "(" in value:
             keywords[name] = construct(value, _BASELINES, flag)
+    if options.history is not None:
+        keywords["history"] = reading.read(options.history)
+    if options.tau is not None and "(" in options.tau:
+        keywords["tau"] = construct(options.tau, prior_families(), "--tau")
+    elif taus := numbers(options.tau, "--tau"):
+        keywords["tau"] = taus if len(taus) > 1 else taus[0]
+    if options.follow_up is not None:
+        with suppress(ValueError):  # then it is a column's name
+            keywords["follow_up"] = float(options.follow_up)
     return keywords

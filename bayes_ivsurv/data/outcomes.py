@@ -10,9 +10,11 @@ import pandas as pd
 from bayes_ivsurv.arrays import Flags, Floats
 from bayes_ivsurv.data.columns import is_missing, name_values, numbers, suggest
 from bayes_ivsurv.data.expressions import Expression, bind, called, constant, make_expression, spell
+from bayes_ivsurv.data.groups import check_complete
 from bayes_ivsurv.data.response import Response
 from bayes_ivsurv.data.syntax import Source, parse, read_source
 from bayes_ivsurv.data.validation import make_response
+from bayes_ivsurv.data.visits import Visits, make_visits, visit_arguments
 from bayes_ivsurv.errors import DataError, name_rows, warn
 
 _COMMON = ("name", "entry", "until")
@@ -121,6 +123,31 @@ def parse_outcomes(lhs: str) -> tuple[Outcome, ...]:
     return outcomes
 
 
+@dataclass(frozen=True, eq=False)
+class VisitsOutcome(Outcome):
+    """``Visits(...)``. Its arguments are each visit's time, then each one's status."""
+
+    @property
+    def required(self) -> tuple[str, ...]:
+        return ()
+
+    def visits(self, frame: pd.DataFrame) -> Visits:
+        """The validated visits. A visit that was not made has no time, and needs no status."""
+        expressions = list(self.arguments.values())
+        count = len(expressions) // 2
+        times = np.column_stack([_times(time, frame) for time in expressions[:count]])
+        happened = np.zeros(times.shape, dtype=bool)
+        for at, status in enumerate(expressions[count:]):
+            made = frame[~np.isnan(times[:, at])]
+            for name in status.columns:
+                check_complete(made[name], f"Column {name!r}, the status at a visit that was made,")
+            happened[~np.isnan(times[:, at]), at] = read_flags(status.evaluate(made), status.what)
+        return make_visits(times, happened, frame.index)
+
+    def read(self, frame: pd.DataFrame) -> tuple[Response, tuple[str, ...]]:
+        return self.visits(frame).response(self.name), ()
+
+
 def read_flags(values: pd.Series, what: str) -> Flags:
     """Cells that say yes or no, as events may."""
     codes = _event_codes(values)
@@ -141,7 +168,7 @@ def _outcome(node: ast.expr, name: str, source: Source) -> Outcome:
     if not isinstance(node, ast.Call) or form not in _FORMS:
         raise DataError(
             f"{spell(node, source)!r} is not a response.{suggest(form, _FORMS)} Left of '~', write "
-            "Interval(left, right), Surv(time, event) or CurrentStatus(time, event)."
+            "Interval(left, right), Surv(time, event), CurrentStatus(time, event) or Visits()."
         )
     nodes = _FORMS[form](node, source)
     if "name" in nodes:
@@ -153,7 +180,8 @@ def _outcome(node: ast.expr, name: str, source: Source) -> Outcome:
     for argument in arguments.values():
         if argument.is_basis:
             raise DataError(f"{argument.text!r} gives several columns, so {form}() cannot take it.")
-    return Outcome(name, arguments, inspected=form == "CurrentStatus")
+    kind = VisitsOutcome if form == "Visits" else Outcome
+    return kind(name, arguments, inspected=form == "CurrentStatus")
 
 
 def _both(call: ast.Call, first: str, second: str) -> dict[str, ast.expr]:
@@ -191,6 +219,7 @@ _FORMS: Mapping[str, Callable[[ast.Call, Source], dict[str, ast.expr]]] = {
     "Interval": lambda call, source: _both(call, "left", "right"),
     "CurrentStatus": lambda call, source: _both(call, "time", "event"),
     "Surv": _surv,
+    "Visits": lambda call, source: visit_arguments(call),
 }
 
 

@@ -12,7 +12,7 @@ class Paths:
     """Each subject's covariates, constant on segments ``(start, end]``.
 
     Segments are sorted by subject and then by start. Every subject has one that starts at 0, and
-    the last one has no end. None starts after the subject's last time in the data.
+    the last one has no end. None starts after the subject's last time or visit.
 
     Attributes:
         row: Each segment's subject, as a row of the sample.
@@ -62,6 +62,6 @@ class Paths:
 
     def shares(self, last: Floats) -> Floats:
         """Each segment's share of its subject's time from 0 to ``last``."""
-        length = np.minimum(self.end, last[self.row]) - self.start
+        length = np.maximum(np.minimum(self.end, last[self.row]) - self.start, 0)
         followed = last[self.row] > 0
         return np.where(followed, length / np.where(followed, last[self.row], 1), 1.0)

@@ -43,8 +43,8 @@ class Sample:
         """The covariates over time, whether or not they change."""
         return self.paths or Paths.constant(self.covariates)
 
-    def _mean(self, values: Floats) -> Floats:
-        """Over subjects, and within each over its follow-up."""
+    def mean(self, values: Floats) -> Floats:
+        """The mean of a value a segment: over subjects, and within each over its follow-up."""
         weights = self.weights
         if self.paths is not None:
             weights = weights[self.paths.row] * self.paths.shares(self.response.last_times)
@@ -53,12 +53,12 @@ class Sample:
     @property
     def centre(self) -> Floats:
         """The covariates' weighted means."""
-        return self._mean(self.segments.covariates)
+        return self.mean(self.segments.covariates)
 
     @property
     def spread(self) -> Floats:
         """The covariates' weighted standard deviations."""
-        return np.sqrt(self._mean((self.segments.covariates - self.centre) ** 2))
+        return np.sqrt(self.mean((self.segments.covariates - self.centre) ** 2))
 
     def by_stratum(self, name: str) -> list[str]:
         """A baseline parameter's names: ``shape``, or ``shape[a]``, ``shape[b]`` with strata."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,12 +13,15 @@ from bayes_ivsurv.data.collinearity import check_collinearity
 from bayes_ivsurv.data.columns import Table, as_frame, column, is_missing, name_values, numbers
 from bayes_ivsurv.data.design import Design, make_design
 from bayes_ivsurv.data.groups import column_names, make_grouping
-from bayes_ivsurv.data.outcomes import Outcome, parse_outcomes, read_flags
+from bayes_ivsurv.data.history import History, read_history
+from bayes_ivsurv.data.outcomes import Outcome, VisitsOutcome, parse_outcomes, read_flags
+from bayes_ivsurv.data.paths import Paths
 from bayes_ivsurv.data.response import Response
 from bayes_ivsurv.data.sample import Sample
 from bayes_ivsurv.data.syntax import split_formula
 from bayes_ivsurv.data.terms import parse_terms
 from bayes_ivsurv.data.validation import check_weights, one_per_row
+from bayes_ivsurv.data.visits import Visits
 from bayes_ivsurv.errors import DataError, name_rows, warn
 
 
@@ -39,6 +43,11 @@ class Study:
         notes: Which rows were left out, and how doubtful columns were read.
         table: The table as it was given. It is not saved with a fit.
         kept: The positions in it of the rows of ``frame``.
+        visits: Every visit, if the response gives them.
+        history: The changes in the covariates, if any were given. ``frame`` has their first values.
+        paths: The same as segments of time.
+        segments: A row of ``frame`` for each of those segments; without a history, ``frame``
+            itself.
     """
 
     formula: str
@@ -51,6 +60,10 @@ class Study:
     notes: tuple[str, ...]
     table: pd.DataFrame
     kept: Integers
+    visits: Visits | None
+    history: History | None
+    paths: Paths | None
+    segments: pd.DataFrame
 
     def sample(self, strata: Sequence[str] = ()) -> Sample:
         """The first response with its covariates, checked to be estimable.
@@ -61,7 +74,8 @@ class Study:
         response, grouping = self.responses[0], make_grouping(self.frame, strata)
         stratum, labels = grouping.codes(self.frame), grouping.labels
         check_events(response, stratum, labels)
-        check_collinearity(self.covariates, self.design.names, stratum)
+        paths = self.paths or Paths.constant(self.covariates)
+        check_collinearity(paths.covariates, self.design.names, stratum[paths.row])
         return Sample(
             response=response,
             covariates=self.covariates,
@@ -70,7 +84,50 @@ class Study:
             stratum=stratum,
             strata=labels,
             rows=self.frame.index,
+            paths=self.paths,
         )
+
+    def only_sample(self, model: str, strata: Sequence[str] = ()) -> Sample:
+        """As ``sample``, for a model that takes one event time."""
+        if len(self.responses) != 1:
+            raise DataError(
+                f"{model} takes one event time, and the formula has {len(self.responses)}. "
+                "Use MarginalCox or Copula."
+            )
+        return self.sample(strata)
+
+    def changes(self, name: str) -> bool:
+        """Whether the history speaks of this column."""
+        return self.history is not None and name in self.history.changing
+
+    @property
+    def history_options(self) -> dict[str, Any]:
+        """The keywords that give a model this history again."""
+        if self.history is None:
+            return {}
+        return {"history": self.history.table, "subject": self.history.subject}
+
+    @property
+    def facts(self) -> dict[str, str]:
+        """The formula and the size of the data, for one event time."""
+        events = self.weights[self.responses[0].has_event].sum()
+        lines = {
+            "Formula": self.formula,
+            "Data": f"{self.weights.sum():.10g} subjects, {events:.10g} events",
+        }
+        if self.history is not None:
+            count, names = len(self.segments) - len(self.frame), ", ".join(self.history.changing)
+            lines["History"] = f"{count} changes in {names} during follow-up"
+        return lines
+
+    def new_paths(self, newdata: pd.DataFrame, history: Table) -> tuple[pd.DataFrame, Paths]:
+        """New subjects' first values and their paths, from a history of their own."""
+        if self.history is None:
+            raise DataError("This model was fitted without history, so it predicts for none.")
+        changes = read_history(history, newdata, self.design.columns, self.history.subject)
+        frame = changes.started(newdata)
+        segments, row, start = changes.segments(frame, np.full(len(frame), np.inf))
+        return frame, Paths(row, start, self.design.matrix(segments))
 
     def flags(self, values: str | ArrayLike, keyword: str) -> Flags:
         """Yes or no for each row kept, from a column of the table or a value a row."""
@@ -91,6 +148,9 @@ def prepare(
     missing: str = "raise",
     keep: Sequence[str] = (),
     partial: bool = False,
+    history: Table | None = None,
+    subject: str | None = None,
+    to_last_visit: bool = False,
 ) -> Study:
     """Validate a table against a formula such as ``"Interval(left, right) ~ treatment"``.
 
@@ -104,15 +164,23 @@ def prepare(
         keep: Further columns that the model needs, such as strata or clusters.
         partial: Keep a row that lacks some of its several event times, but not all. A time that
             is lacking becomes ``(0, inf)``, which says nothing.
+        history: Step changes in the covariates.
+        subject: The column that joins the history to the data, if that is not plain.
+        to_last_visit: Keep the changes that come between a subject's event and its last visit.
     """
     if not isinstance(missing, str) or missing not in ("raise", "drop"):
         raise DataError(f'missing must be "raise" or "drop"; got {missing!r}.')
     lhs, rhs = split_formula(formula)
     outcomes = parse_outcomes(lhs)
     others = [*parse_terms(rhs).columns, *column_names(keep)]
+    table, changes = as_frame(data), None
+    if history is not None:
+        changes = read_history(history, table, parse_terms(rhs).columns, subject)
+        for name in set(changes.changing) & {*column_names(keep), *outcomes[0].columns}:
+            raise DataError(f"{name!r} changes in history, so it cannot be a stratum or a time.")
+        table = changes.started(table)
+        others.append(changes.subject)
     used = [name for outcome in outcomes for name in outcome.columns] + others
-
-    table = as_frame(data)
     frame, weights_column = _select(table, used, weights)
     notes: list[str] = []
     kept = np.arange(len(table))
@@ -130,7 +198,12 @@ def prepare(
         response, remarks = outcome.read_where_recorded(frame)
         responses.append(response)
         notes.extend(remarks)
-    design = make_design(rhs, frame)
+    visits = outcomes[0].visits(frame) if isinstance(outcomes[0], VisitsOutcome) else None
+    segments, row, start = frame, None, None
+    if changes is not None:
+        last = visits.last if visits is not None and to_last_visit else responses[0].last_times
+        segments, row, start = changes.segments(frame, last)
+    design = make_design(rhs, segments)
     counts = None if weights_column is None else frame[weights_column]
     return Study(
         formula=formula,
@@ -143,6 +216,10 @@ def prepare(
         notes=(*notes, *design.notes),
         table=table.copy(deep=False),
         kept=kept,
+        visits=visits,
+        history=None if changes is None else changes.within(frame),
+        paths=None if row is None or start is None else Paths(row, start, design.matrix(segments)),
+        segments=segments,
     )
 
 

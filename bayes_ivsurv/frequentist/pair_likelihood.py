@@ -34,7 +34,7 @@ class PairLikelihood:
         def add(chosen: Flags, lower: Floats, upper: Floats, sign: int) -> None:
             if chosen.any():
                 sides = zip(members[chosen].T, lower[chosen].T, upper[chosen].T, strict=True)
-                both = [_member(margin, *side) for side in sides]
+                both = [member_span(margin, *side) for side in sides]
                 self._groups.append((np.flatnonzero(chosen), sign * weights[chosen], both))
 
         left, right = by_member(members, left_ends(margin), response.right)
@@ -69,7 +69,7 @@ def by_member(members: Integers, lower: Floats, upper: Floats) -> tuple[Floats, 
     return np.where(present, lower[members], 0), np.where(present, upper[members], np.inf)
 
 
-def _member(margin: Margin, rows: Integers, lower: Floats, upper: Floats) -> _Member:
+def member_span(margin: Margin, rows: Integers, lower: Floats, upper: Floats) -> _Member:
     """The span of the cumulative hazard, and the log hazard if these times are all exact."""
     started, bounded, exact = lower > 0, np.isfinite(upper), bool((lower == upper).all())
     # The margin needs a positive, finite time in every row. Those filled in here are masked below.

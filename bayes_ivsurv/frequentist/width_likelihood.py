@@ -11,7 +11,7 @@ from bayes_ivsurv.frequentist.jets import Form, Jet
 from bayes_ivsurv.frequentist.likelihood import Likelihood, left_ends, weighted_total
 from bayes_ivsurv.frequentist.margins import Margin
 from bayes_ivsurv.frequentist.newton import Derivatives
-from bayes_ivsurv.frequentist.pair_likelihood import _member
+from bayes_ivsurv.frequentist.pair_likelihood import member_span
 from bayes_ivsurv.frequentist.width_copula import WidthCopula
 
 
@@ -52,7 +52,7 @@ class WidthLikelihood:
     def _contribution(self, rows: Integers) -> Callable[[Floats], Jet]:
         """The log-likelihood of rows whose widths are all exact, or all not."""
         event_at, width_at = (
-            _member(margin, rows, left_ends(margin)[rows], margin.sample.response.right[rows])
+            member_span(margin, rows, left_ends(margin)[rows], margin.sample.response.right[rows])
             for margin in (self.event, self.width)
         )
         offset = self.event.size

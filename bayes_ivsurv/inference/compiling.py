@@ -11,14 +11,27 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any
 
+import numba
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from numpy.typing import NDArray
+from pytensor.compile import get_mode
 
 from bayes_ivsurv.arrays import Floats, Tensor
+from bayes_ivsurv.inference import machine_code
 
 type Graph[Tree] = Callable[[Tensor, Tree], Sequence[Tensor]]
+
+# Reordered arithmetic would undo the forms that keep the tails accurate, so fast math and the
+# algebraic rewrites are off. Those rewrites would also take most of the time to compile.
+_MODE = get_mode("NUMBA").excluding(
+    "local_add_canonizer",
+    "local_mul_canonizer",
+    "local_greedy_distributor",
+    "local_mul_switch_sink",
+    "local_div_switch_sink",
+)
 
 _functions: dict[Hashable, Callable[..., Any]] = {}
 _compiling = threading.RLock()
@@ -63,26 +76,32 @@ class Compiled:
 def compiled[Tree](graph: Graph[Tree], tree: Tree) -> Compiled:
     """``graph(vector, tree)`` as a fast function of the vector.
 
-    ``graph`` must be hashable, and equal from one call to the next: a module's function will do.
+    ``graph`` is a module's function, or a frozen dataclass whose ``repr`` tells it from others.
     """
     arrays: list[NDArray[Any]] = []
     map_arrays(arrays.append, tree)
     key = (graph, structure(tree))
     with _compiling:
         if key not in _functions:
-            _functions[key] = _compile(graph, tree)
+            name = f"{getattr(graph, '__qualname__', graph)} {key[1]}"
+            signature = (numba.typeof((np.empty(0), *arrays)),)
+            function = machine_code.recall(name, signature)
+            if function is None:
+                function = _compile(graph, tree)
+                function.compile(signature)
+                machine_code.remember(name, function)
+            _functions[key] = function
     return Compiled(_functions[key], tuple(arrays))
 
 
-def _compile[Tree](graph: Graph[Tree], tree: Tree) -> Callable[..., Any]:
+def _compile[Tree](graph: Graph[Tree], tree: Tree) -> Any:
     inputs = [pt.dvector("vector")]
 
     def symbol(array: NDArray[Any]) -> Tensor:
         inputs.append(pt.tensor(dtype=array.dtype.name, shape=(None,) * array.ndim))
         return inputs[-1]
 
-    # Reordered arithmetic would undo the forms that keep the tails accurate.
     with pytensor.config.change_flags(floatX="float64", numba__fastmath=False):
         outputs = graph(inputs[0], map_arrays(symbol, tree))
-        function = pytensor.function(inputs, list(outputs), mode="NUMBA", on_unused_input="ignore")
+        function = pytensor.function(inputs, list(outputs), mode=_MODE, on_unused_input="ignore")
     return function.vm.jit_fn

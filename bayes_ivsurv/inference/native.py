@@ -29,7 +29,6 @@ _DIVERGENT = 3  # nutpie counts a positive return code as a divergence
 
 def nutpie_model(density: Compiled, size: int, start: Callable[[int], Floats]) -> CompiledPyMCModel:
     """A target whose draws are the density's own vector, under the name ``POSITION``."""
-    density(np.zeros(size))  # Numba compiles at the first call
     table = [entry for array in density.arrays for entry in (array.ctypes.data, *array.shape)]
     return CompiledPyMCModel(
         compiled_logp_func=_c_density(density.function),

@@ -1,6 +1,9 @@
 """The No-U-Turn sampler, through nutpie."""
 
-from dataclasses import dataclass
+import secrets
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 import nutpie
@@ -8,30 +11,73 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from bayes_ivsurv.arrays import Floats
+from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.inference.compiling import Compiled
 from bayes_ivsurv.inference.mode import Mode
 from bayes_ivsurv.inference.native import POSITION, nutpie_model
 from bayes_ivsurv.inference.program import Program
 
+_ACCEPTANCE_RATES = (0.9, 0.98, 0.998)
 _STATISTICS = ["diverging", "energy", "logp", "n_steps", "step_size", "depth", "maxdepth_reached"]
 
 
 @dataclass(frozen=True)
 class Sampling:
-    """The sampler's settings."""
+    """The sampler's settings. With no ``target_accept``, the rate is raised until none diverge."""
 
     draws: int
     chains: int
     tune: int
     seed: int
-    target_accept: float
+    target_accept: float | None
+
+    @classmethod
+    def checked(
+        cls,
+        draws: int = 1000,
+        chains: int = 4,
+        tune: int = 500,
+        seed: int | None = None,
+        target_accept: float | None = None,
+    ) -> "Sampling":
+        """The user's settings, with a seed drawn if none was given."""
+        if target_accept is not None and not (
+            isinstance(target_accept, Real) and 0 < target_accept < 1
+        ):
+            raise DataError(f"target_accept must lie between 0 and 1; got {target_accept!r}.")
+        return cls(
+            _whole(draws, "draws", 4),
+            _whole(chains, "chains", 1),
+            _whole(tune, "tune", 20),
+            secrets.randbits(31) if seed is None else _whole(seed, "seed", 0),
+            target_accept,
+        )
 
 
-def sample(program: Program, mode: Mode, settings: Sampling, progress: bool) -> xr.DataTree:
-    """Draw from the posterior, in coordinates in which it is roughly standard normal.
+def _whole(value: Any, keyword: str, least: int) -> int:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) < 2**63
+    ):
+        raise DataError(f"{keyword} must be a whole number, at least {least}; got {value!r}.")
+    return int(value)
 
-    The result has the groups ``posterior`` and ``sample_stats``.
-    """
+
+def sample(
+    program: Program, mode: Mode, settings: Sampling, progress: bool
+) -> tuple[xr.DataTree, Sampling]:
+    """The groups ``posterior`` and ``sample_stats``, with the settings that gave them."""
+    for rate in _ACCEPTANCE_RATES if settings.target_accept is None else (settings.target_accept,):
+        used = replace(settings, target_accept=rate)
+        trace = _run(program, mode, used, progress)
+        if not trace["sample_stats"]["diverging"].any():
+            break
+    return trace, used
+
+
+def _run(program: Program, mode: Mode, settings: Sampling, progress: bool) -> xr.DataTree:
+    """Draw from the posterior, in coordinates in which it is roughly standard normal."""
     origin = mode.summit.point
     posterior = program.posterior(origin, _whitening(mode.summit.curvature))
     size = len(origin)

@@ -9,7 +9,6 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.logprob.utils import local_remove_check_parameter
-from pymc.pytensorf import rewrite_pregrad
 from pytensor.graph import graph_replace, rewrite_graph
 from pytensor.graph.rewriting.basic import in2out
 
@@ -28,6 +27,9 @@ class Likelihood(Protocol):
 
     def pointwise(self, parameters: Parameters) -> Tensor:
         """One subject's log-likelihood for each row."""
+
+    def total(self, parameters: Parameters) -> Tensor:
+        """The whole log-likelihood."""
 
 
 class JointPrior(Protocol):
@@ -99,8 +101,7 @@ class Program:
                 for block in self.layout.blocks
             }
             if calibration is not None:
-                rows = likelihood.pointwise(calibration.apply(parameters))
-                pm.Potential("pseudo_likelihood", (likelihood.weights * rows).sum())
+                pm.Potential("pseudo_likelihood", likelihood.total(calibration.apply(parameters)))
                 return model
             # The bases are evaluated at the observed times beforehand, so the density reads the
             # data through its parameter.
@@ -162,16 +163,16 @@ def _given_log_density(value: Tensor, log_density: Tensor) -> Tensor:
 
 
 def _likelihood_graph(vector: Tensor, tree: tuple[Likelihood, Packing]) -> list[Tensor]:
-    (rows,) = _pointwise_graph(vector, tree)
-    total = (tree[0].weights * rows).sum()
-    return [total, pt.grad(total, vector), rows]
+    likelihood, parameters = tree[0], tree[1].split(vector)
+    total = likelihood.total(parameters)
+    return [total, pt.grad(total, vector), likelihood.pointwise(parameters)]
 
 
 @dataclass(frozen=True)
 class _PosteriorGraph:
     """PyMC's own log density. Programs of one structure build the same, so any one's will do."""
 
-    build: Callable[[Tree], pm.Model] = field(compare=False)
+    build: Callable[[Tree], pm.Model] = field(compare=False, repr=False)
     kept: tuple[str, ...]
 
     def __call__(self, vector: Tensor, tree: tuple[Tree, Packing, Tensor, Tensor]) -> list[Tensor]:
@@ -182,7 +183,7 @@ class _PosteriorGraph:
         values = {model.rvs_to_values[model[name]]: piece for name, piece in pieces.items()}
         log_density, kept = graph_replace([model.logp(), *kept], values, strict=False)
         # Priors are checked when they are made, and the transforms keep values in range.
-        log_density = rewrite_pregrad(_without_checks(log_density))
+        log_density = _without_checks(log_density)
         return [log_density, pt.grad(log_density, vector), kept]
 
 

@@ -1,17 +1,16 @@
 """What every model does, whatever it is made of."""
 
 import inspect
-import secrets
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
 from functools import cached_property
-from numbers import Integral
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 import pymc as pm
+import xarray as xr
 
 from bayes_ivsurv.arrays import Floats
 from bayes_ivsurv.data.columns import suggest
@@ -22,15 +21,21 @@ from bayes_ivsurv.inference.mode import Kink, Mode, likelihood_mode, posterior_m
 from bayes_ivsurv.inference.newton import derivative
 from bayes_ivsurv.inference.nuts import Sampling, sample
 from bayes_ivsurv.inference.program import Program
-from bayes_ivsurv.parts.parameters import Parameters
+from bayes_ivsurv.models.sweeping import Recipe, sweep
+from bayes_ivsurv.parts.baseline_specs import BaselineSpec
+from bayes_ivsurv.parts.parameters import Layout, Parameters
 from bayes_ivsurv.parts.prior_choice import ChosenPrior
+from bayes_ivsurv.parts.priors import Prior
 from bayes_ivsurv.parts.smoothing import WEIGHTS
 from bayes_ivsurv.report import text
 from bayes_ivsurv.results.analysis import Outcome, Population, Prediction, Request
 from bayes_ivsurv.results.fit import Fit
 from bayes_ivsurv.results.quantities import QUANTITIES
+from bayes_ivsurv.results.sweep import Sweep
 
-_ACCEPTANCE_RATES = (0.9, 0.98, 0.998)
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 # In typical effects: a standard error, and an estimate, that suggest a likelihood with no top.
 _UNBOUNDED, _RUNAWAY = 50.0, 4.0
 
@@ -68,14 +73,29 @@ class Model(ABC):
         """The data and the model's structure, a line each."""
 
     @property
-    @abstractmethod
     def outcomes(self) -> Mapping[str, Outcome]:
         """Each event time's data, by name."""
+        rows = np.arange(len(self.study.frame))
+        return {r.name: Outcome(r, self.study.weights, rows) for r in self.study.responses}
 
     @property
-    @abstractmethod
     def covariate_columns(self) -> tuple[str, ...]:
         """The columns that a prediction needs."""
+        return self.study.design.columns
+
+    @property
+    def layout(self) -> Layout:
+        """The likelihood's parameters."""
+        return self.program.layout
+
+    @property
+    def assumptions(self) -> Mapping[str, Any]:
+        """The keywords that the data cannot check, which must be stated with any result."""
+        return {}
+
+    def _require_one_model(self) -> None:
+        """Refuse, with the reason, if there is no single likelihood with its priors."""
+        return
 
     @property
     @abstractmethod
@@ -95,9 +115,9 @@ class Model(ABC):
             )
         return self._evaluate(request, vectors, population)
 
-    @abstractmethod
     def _evaluate(self, request: Request, vectors: Floats, population: Population) -> Prediction:
         """The same, for a quantity that the model has."""
+        raise NotImplementedError
 
     @abstractmethod
     def _estimators(self) -> Mapping[str, Callable[..., Estimate]]:
@@ -128,6 +148,7 @@ class Model(ABC):
     @cached_property
     def pymc_model(self) -> pm.Model:
         """The model in PyMC, with its data as constants."""
+        self._require_one_model()
         return self._sampled.pymc_model()
 
     def fit(
@@ -155,31 +176,58 @@ class Model(ABC):
         """
         if method not in ("auto", "nuts"):
             raise DataError(f"method must be 'auto' or 'nuts'; got {method!r}.")
-        if target_accept is not None and not 0 < target_accept < 1:
-            raise DataError(f"target_accept must lie between 0 and 1; got {target_accept!r}.")
-        settings = Sampling(
-            draws=_whole(draws, "draws", 4),
-            chains=_whole(chains, "chains", 1),
-            tune=_whole(tune, "tune", 20),
-            seed=secrets.randbits(31) if seed is None else _whole(seed, "seed", 0),
-            target_accept=0.0,
-        )
-        for rate in _ACCEPTANCE_RATES if target_accept is None else (target_accept,):
-            settings = replace(settings, target_accept=rate)
-            trace = sample(self._sampled, self._posterior_mode, settings, progress)
-            if not trace["sample_stats"]["diverging"].any():
-                break
-
-        doubts = (
-            *self._led_by_prior(trace["posterior"]["coefficients"]),
-            *self._constraint_notes(),
-        )
+        settings = Sampling.checked(draws, chains, tune, seed, target_accept)
+        trace, settings = self._draw(settings, progress)
+        doubts = self._doubts(trace)
         fit = Fit(self, trace, settings, (*self.study.notes, *doubts))
         for doubt in doubts:
             warn(doubt)
         for problem in fit.diagnostics.problems:
             warn(problem, ConvergenceWarning)
         return fit
+
+    def _draw(self, settings: Sampling, progress: bool) -> tuple[xr.DataTree, Sampling]:
+        self._require_one_model()
+        return sample(self._sampled, self._posterior_mode, settings, progress)
+
+    def sweep(
+        self,
+        *,
+        tau: Iterable[float] | None = None,
+        family: Iterable[str] | None = None,
+        baseline: Iterable[BaselineSpec] | None = None,
+        priors: Iterable[Mapping[str, Prior]] | None = None,
+        executor: Executor | None = None,
+        seed: int | None = None,
+        draws: int = 1000,
+        chains: int = 4,
+        progress: bool = True,
+    ) -> Sweep:
+        """Refit with each value of a keyword, or with each combination if several are given.
+
+        Args:
+            executor: Runs the fits, such as a ``ProcessPoolExecutor``. By default they run in turn.
+        """
+        grids = {"tau": tau, "family": family, "baseline": baseline, "priors": priors}
+        return sweep(self, grids, executor, Sampling.checked(draws, chains, seed=seed), progress)
+
+    def _recipe(self, **changes: Any) -> Recipe:
+        """All that is needed to build the model again, with some keywords changed."""
+        given = {chosen.name: chosen.prior for chosen in self.priors if not chosen.is_default}
+        keywords = {**self.options, "weights": self.study.weights_column, "priors": given}
+        return type(self), self.study.formula, self.study.frame, keywords | changes
+
+    def plot_links(
+        self, by: str, axes: "Sequence[Axes] | None" = None, *, margin: str | None = None
+    ) -> Any:
+        """Two plots of two groups' Turnbull curves, for choosing additive or proportional hazards.
+
+        The log of their ratio is a line through 0 if hazards are additive. The log of the ratio of
+        their logs is level if hazards are proportional (Wang, Sun and Tong 2010, Figure 1).
+        """
+        from bayes_ivsurv.results.link_chart import draw_links
+
+        return draw_links(self, by, margin, axes)
 
     def mode(self, flat: bool = False) -> Estimate:
         """The posterior mode, with the covariance of its normal approximation.
@@ -188,6 +236,7 @@ class Model(ABC):
             flat: Drop the priors, which gives the maximum likelihood. Baseline weights may then be
                 0, and the standard errors hold them there.
         """
+        self._require_one_model()
         mode = self._likelihood_mode if flat else self._posterior_mode
         layout = self.program.layout
 
@@ -224,6 +273,7 @@ class Model(ABC):
             method: By default the model's usual one. ``mle`` is its own likelihood and baseline.
             options: The method's own, such as ``ties="breslow"``.
         """
+        self._require_one_model()
         estimators = self._estimators()
         method = next(iter(estimators)) if method is None else method
         if method not in estimators:
@@ -266,6 +316,10 @@ class Model(ABC):
         names = np.array(self.program.coords["coefficient"], dtype=object)
         return names[(errors > _UNBOUNDED) | runaway].tolist()
 
+    def _doubts(self, trace: xr.DataTree) -> tuple[str, ...]:
+        """What a reader of these draws should know about the model."""
+        return (*self._led_by_prior(trace["posterior"]["coefficients"]), *self._constraint_notes())
+
     def _led_by_prior(self, draws: Any) -> list[str]:
         """A note for each coefficient whose posterior says more of the prior than of the data."""
         priors = {chosen.name: chosen for chosen in self.priors}
@@ -291,13 +345,3 @@ def _no_estimate(name: str) -> str:
         f"The likelihood has no maximum in {name!r}, as when a covariate separates those who had "
         "the event from those who did not."
     )
-
-
-def _whole(value: Any, keyword: str, least: int) -> int:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not least <= int(value) < 2**63
-    ):
-        raise DataError(f"{keyword} must be a whole number, at least {least}; got {value!r}.")
-    return int(value)

@@ -24,11 +24,10 @@ def binding_notes(margin: Margin, program: Program, mode: Mode) -> tuple[str, ..
     if isinstance(margin.baseline, FlexibleBaseline):
         # The slope at a weight of zero, times the weight that would cancel the covariates' mean
         # hazard, counts the events that the model expects there and the data lack.
-        predictor = sample.covariates @ estimate["coefficients"]
-        lowest = np.array(
-            [predictor[sample.stratum == at].min() for at in range(len(sample.strata))]
-        )
-        excess = np.average(predictor - lowest[sample.stratum], weights=sample.weights)
+        paths = sample.segments
+        predictor, stratum = paths.covariates @ estimate["coefficients"], sample.stratum[paths.row]
+        lowest = np.array([predictor[stratum == at].min() for at in range(len(sample.strata))])
+        excess = sample.mean(predictor - lowest[stratum])
         slope = layout.packing.split(mode.summit.gradient / layout.unit)[WEIGHTS]
         held = estimate[WEIGHTS] == 0
         binds = -excess * slope[held] @ margin.baseline.widths[held] > _SURPLUS_EVENTS

@@ -11,8 +11,10 @@ from bayes_ivsurv.models.aft import AcceleratedFailureTime
 from bayes_ivsurv.models.base import Model
 from bayes_ivsurv.models.copula import Copula
 from bayes_ivsurv.models.cox import Cox
+from bayes_ivsurv.models.informative import InformativeCensoring
 from bayes_ivsurv.models.marginal_cox import MarginalCox
 from bayes_ivsurv.models.odds import ProportionalOdds
+from bayes_ivsurv.models.visit_process import VisitProcess
 from bayes_ivsurv.results import storage
 from bayes_ivsurv.results.fit import Fit
 
@@ -24,6 +26,8 @@ MODELS: dict[str, type[Model]] = {
         AcceleratedFailureTime,
         AdditiveHazards,
         MarginalCox,
+        InformativeCensoring,
+        VisitProcess,
         Copula,
     )
 }
@@ -49,9 +53,10 @@ def load(path: str | os.PathLike[str]) -> Fit:
                 weights=about["weights"],
                 priors={chosen.name: chosen.prior for chosen in about["priors"]},
                 **about["options"],
+                **{name: frame for name, frame in saved.frames.items() if name != "data"},
             )
         model.priors = tuple(about["priors"])
-        for block in model.program.layout.blocks:
+        for block in model.layout.blocks:
             if (
                 tuple(saved.trace["posterior"].dataset[block.name][block.dim].to_numpy())
                 != block.labels

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from bayes_ivsurv.arrays import Floats, Integers
+from bayes_ivsurv.data.paths import Paths
 from bayes_ivsurv.inference.mode import Kink
 from bayes_ivsurv.inference.program import Program
 from bayes_ivsurv.models.base import Model
@@ -66,7 +67,7 @@ class Regression(Model):
         self,
         request: Request,
         vectors: Floats,
-        coded: tuple[Floats, Integers],
+        coded: tuple[Floats | Paths, Integers],
         weights: Floats | None,
         rows: pd.Index,
     ) -> Prediction:

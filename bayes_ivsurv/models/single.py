@@ -1,9 +1,9 @@
 """What the models for one event time share."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_ivsurv.arrays import Floats
@@ -21,7 +21,7 @@ from bayes_ivsurv.parts.margin import Margin
 from bayes_ivsurv.parts.parameters import Layout
 from bayes_ivsurv.parts.prior_choice import PriorChoice
 from bayes_ivsurv.parts.priors import Prior
-from bayes_ivsurv.results.analysis import Outcome, Population, Prediction, Request
+from bayes_ivsurv.results.analysis import Population, Prediction, Request
 
 
 class SingleTime(Regression):
@@ -33,6 +33,9 @@ class SingleTime(Regression):
         baseline: ``spline``, ``piecewise``, ``step``, ``weibull``, ``exponential``, ``loglogistic``
             or ``lognormal``; or a ``Spline``, ``Piecewise`` or ``Step``.
         strata: One or more columns whose groups each have their own baseline.
+        history: For ``Cox`` and ``AdditiveHazards``, step changes in the covariates: the subject's
+            column, ``time``, and the values that hold after that time.
+        subject: The column that ``history`` shares with the data, where that is not plain.
         weights: Frequency weights: a column's name, or one value a row.
         priors: Priors by group or by parameter name.
         missing: ``raise``, or ``drop`` to leave out incomplete rows with a warning.
@@ -47,18 +50,25 @@ class SingleTime(Regression):
         *,
         baseline: BaselineSpec = "spline",
         strata: str | Sequence[str] | None = None,
+        history: Table | None = None,
+        subject: str | None = None,
         weights: str | ArrayLike | None = None,
         priors: Mapping[str, Prior] | None = None,
         missing: str = "raise",
     ) -> None:
         self.strata = column_names(() if strata is None else strata)
-        self.study = prepare(formula, data, weights=weights, missing=missing, keep=self.strata)
-        if len(self.study.responses) != 1:
-            raise DataError(
-                f"{type(self).__name__} takes one event time, and the formula has "
-                f"{len(self.study.responses)}. Use MarginalCox or Copula."
-            )
-        self.sample = self.study.sample(self.strata)
+        if history is not None and not self.link.acts_on_hazard:
+            raise DataError("Covariates that change act on a hazard: use Cox or AdditiveHazards.")
+        self.study = prepare(
+            formula,
+            data,
+            weights=weights,
+            missing=missing,
+            keep=self.strata,
+            history=history,
+            subject=subject,
+        )
+        self.sample = self.study.only_sample(type(self).__name__, self.strata)
         self.margin = Margin(self.sample, self.link, baseline)
 
         choice = PriorChoice(priors)
@@ -73,25 +83,15 @@ class SingleTime(Regression):
 
     @property
     def options(self) -> Mapping[str, Any]:
-        return {"baseline": frozen_baseline(self.margin), "strata": self.strata}
+        own = {"baseline": frozen_baseline(self.margin), "strata": self.strata}
+        return own | self.study.history_options
 
     @property
     def facts(self) -> Mapping[str, str]:
-        weights = self.sample.weights
-        events = weights[self.sample.response.has_event].sum()
-        lines = {
-            "Formula": self.study.formula,
-            "Data": f"{weights.sum():.10g} subjects, {events:.10g} events",
-            "Baseline": self.margin.baseline.description,
-        }
+        lines = {**self.study.facts, "Baseline": self.margin.baseline.description}
         if self.strata:
             lines["Strata"] = f"{', '.join(self.strata)} ({'; '.join(self.sample.strata)})"
         return lines
-
-    @property
-    def outcomes(self) -> Mapping[str, Outcome]:
-        response = self.sample.response
-        return {response.name: Outcome(response, self.sample.weights, np.arange(len(response)))}
 
     @property
     def covariate_columns(self) -> tuple[str, ...]:
@@ -101,8 +101,17 @@ class SingleTime(Regression):
         if request.margin not in (None, *self.outcomes):
             raise DataError(f"This model has one event time, so no margin {request.margin!r}.")
         frame = population.frame
-        coded = self.study.design.matrix(frame), self.study.stratum_of(frame, self.strata)
-        return self._margin_prediction(request, vectors, coded, population.weights, frame.index)
+        coded = (
+            population.paths or self.study.design.matrix(frame),
+            self.study.stratum_of(frame, self.strata),
+        )
+        prediction = self._margin_prediction(
+            request, vectors, coded, population.weights, frame.index
+        )
+        if self.study.history is None or population.paths is not None:
+            return prediction
+        note = "Covariates are held at their first values. For a path, pass history= with newdata."
+        return replace(prediction, notes=(*prediction.notes, note))
 
     def _estimators(self) -> Mapping[str, Callable[..., Estimate]]:
         return {"mle": lambda: mle(self.sample, self.link.name, self.margin.baseline.definition)}

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from scipy import stats
 
 from bayes_ivsurv.arrays import Floats, Tensor
 from bayes_ivsurv.data.clusters import Pairs
 from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.parts.copulas.family import CopulaFamily
+from bayes_ivsurv.parts.effects import EffectsPrior, by_name, effects_prior
 from bayes_ivsurv.parts.parameters import Block, Parameters
-from bayes_ivsurv.parts.prior_choice import PriorChoice, PriorVector
+from bayes_ivsurv.parts.prior_choice import PriorChoice
 from bayes_ivsurv.parts.priors import Beta, Normal, Prior, Uniform
 
 TAU, EFFECTS = "tau", "association"
@@ -48,8 +50,7 @@ class AssociationPrior:
     second: Tensor
     lower: Tensor
     upper: Tensor
-    effects: PriorVector
-    unit: Tensor
+    effects: EffectsPrior
 
     def declare(self) -> dict[str, Tensor]:
         """Add its variables to the PyMC model being built, and return its blocks."""
@@ -59,8 +60,7 @@ class AssociationPrior:
             within = pm.TruncatedNormal("tau_rescaled", mu, sigma, lower=0, upper=1, **place)
         else:
             within = pm.Beta("tau_rescaled", self.first, self.second, **place)
-        effects = self.effects.declare("association_standardised", "association_coefficient")
-        return {TAU: self.lower + width * within, EFFECTS: self.unit * effects}
+        return {TAU: self.lower + width * within, **self.effects.declare()}
 
 
 def tau_limits(prior: Prior, family: CopulaFamily) -> tuple[float, float]:
@@ -73,6 +73,25 @@ def tau_limits(prior: Prior, family: CopulaFamily) -> tuple[float, float]:
             f"{prior!r} cannot be its prior. Only the frank family allows a negative tau."
         )
     return prior.lower, prior.upper
+
+
+def tau_nodes(prior: Prior, family: CopulaFamily, count: int) -> Floats:
+    """Equally likely values of tau, with the prior's mean and standard deviation.
+
+    They are the means of equally likely slices, spread out to make up for the variance within
+    those.
+    """
+    lower, upper = tau_limits(prior, family)
+    if isinstance(prior, Normal):
+        ends = (np.array([lower, upper]) - prior.mu) / prior.sigma
+        law = stats.truncnorm(*ends, prior.mu, prior.sigma)
+    else:
+        shapes = (prior.alpha, prior.beta) if isinstance(prior, Beta) else (1, 1)
+        law = stats.beta(*shapes, lower, upper - lower)
+    fine = law.ppf((np.arange(200 * count) + 0.5) / (200 * count))
+    nodes = fine.reshape(count, -1).mean(axis=1)
+    nodes = fine.mean() + (nodes - fine.mean()) * fine.std() / nodes.std()
+    return np.clip(nodes, max(lower, -0.99), min(upper, 0.99))
 
 
 class Association:
@@ -106,17 +125,11 @@ class Association:
 
     def prior(self, choice: PriorChoice) -> AssociationPrior:
         """By default tau is uniform over the family's range."""
-        priors = [
-            choice.choose(name, EFFECTS, Normal(0, unit))
-            for name, unit in zip(self.names, self._unit, strict=True)
-        ]
+        effects = effects_prior(self.blocks[0], choice, EFFECTS, width=1.0)
         tau = choice.choose(TAU, TAU, Uniform(self.family.lowest_tau, 1), also=Normal)
         shape = (1.0, 1.0) if isinstance(tau, Uniform) else tuple(vars(tau).values())[:2]
         first, second, lower, upper = np.array([*shape, *tau_limits(tau, self.family)])[:, None]
-        effects = PriorVector.standardised(priors, 0 * self._unit, self._unit)
-        return AssociationPrior(
-            isinstance(tau, Normal), first, second, lower, upper, effects, self._unit
-        )
+        return AssociationPrior(isinstance(tau, Normal), first, second, lower, upper, effects)
 
     def tau(self, parameters: Parameters, covariates: Floats) -> Floats:
         """Kendall's tau, with a last axis for these rows."""
@@ -125,7 +138,7 @@ class Association:
 
     def reported(self, parameters: Parameters) -> dict[str, Floats]:
         """The effects, then ``tau`` and ``theta`` at covariates of zero."""
-        rows = dict(zip(self.names, np.moveaxis(parameters[EFFECTS], -1, 0), strict=True))
+        rows = by_name(self.blocks[0], parameters)
         with np.errstate(all="ignore"):
             tau = self.tau(parameters, np.zeros((1, len(self.names))))[..., 0]
             return rows | {"tau": tau, "theta": self.family.theta_value(tau)}

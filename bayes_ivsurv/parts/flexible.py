@@ -42,7 +42,8 @@ class BasisAt:
 class FlexibleBaseline:
     """One basis for each stratum, with the weights of all strata in one vector."""
 
-    def __init__(self, grids: tuple[Grid, ...], sample: Sample, rates: Floats) -> None:
+    def __init__(self, grids: tuple[Grid, ...], sample: Sample, rates: Floats, role: str) -> None:
+        self._smoothing = f"smoothing[{role}]" if role else "smoothing"
         self.definition, self._sample, self._rates = grids, sample, rates
         self._bases = [basis_on(grid) for grid in grids]
         self.is_discrete = not isinstance(grids[0], Knots)
@@ -52,7 +53,7 @@ class FlexibleBaseline:
             else "the baseline hazard keeps its value at the last knot"
         )
         self.names = {
-            "smoothing",
+            self._smoothing,
             *sample.by_stratum("baseline"),
             *sample.by_stratum("baseline_trend"),
         }
@@ -153,7 +154,7 @@ class FlexibleBaseline:
         return SmoothingPrior(
             level=PriorVector.standardised(levels, log_rates, ones),
             slope=PriorVector.standardised(slopes, 0 * ones, ones),
-            smoothing=PriorVector.of([choice.choose("smoothing", "smoothing", Gamma(3, 4))]),
+            smoothing=PriorVector.of([choice.choose(self._smoothing, "smoothing", Gamma(3, 4))]),
             start=self.blocks[0].start,
             stratum=self._owner,
             trend=np.concatenate([part.trend for part in self._directions]),
@@ -166,7 +167,9 @@ class FlexibleBaseline:
 
     def reported(self, parameters: Parameters) -> dict[str, Floats]:
         # The smoothing scale belongs to the prior, so a fit without priors has none.
-        return {"smoothing": parameters["smoothing"][..., 0]} if "smoothing" in parameters else {}
+        return (
+            {self._smoothing: parameters["smoothing"][..., 0]} if "smoothing" in parameters else {}
+        )
 
 
 def _crude_fit(

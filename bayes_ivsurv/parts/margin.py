@@ -1,27 +1,29 @@
 """A baseline and a link, fixed to a sample: the law of one event time."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from bayes_ivsurv.arrays import Floats, Integers, Tensor, distinct_rows
+from bayes_ivsurv.data.knots import observed_times
+from bayes_ivsurv.data.paths import Paths
 from bayes_ivsurv.data.pilot import pilot
 from bayes_ivsurv.data.response import Response
 from bayes_ivsurv.data.sample import Sample
 from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.parts.baseline import Baseline, BaselinePrior
 from bayes_ivsurv.parts.baseline_specs import BaselineSpec, Piecewise, Placed, Spline, Step
+from bayes_ivsurv.parts.effects import EffectsPrior, by_name, effects_prior
 from bayes_ivsurv.parts.families import FAMILIES
 from bayes_ivsurv.parts.flexible import FlexibleBaseline
-from bayes_ivsurv.parts.likelihood import CensoredLikelihood, Ends, Hazards, Spans
+from bayes_ivsurv.parts.likelihood import CensoredLikelihood, Ends, Hazards, Pieces, Spans
 from bayes_ivsurv.parts.links import Link, Points
 from bayes_ivsurv.parts.lowest_risk import LowestRisk
 from bayes_ivsurv.parts.parameters import Block, Parameters
 from bayes_ivsurv.parts.parametric import ParametricBaseline
-from bayes_ivsurv.parts.prior_choice import PriorChoice, PriorVector
-from bayes_ivsurv.parts.priors import Normal
+from bayes_ivsurv.parts.prior_choice import PriorChoice
 
 _FLEXIBLE: dict[str, BaselineSpec] = {"spline": Spline(), "piecewise": Piecewise(), "step": Step()}
 
@@ -32,15 +34,15 @@ type RowsAndTimes = tuple[Integers, Floats]
 class MarginPrior:
     """The prior of a margin's coefficients and baseline."""
 
-    coefficients: PriorVector
-    unit: Tensor
+    coefficients: EffectsPrior
     baseline: BaselinePrior
+    prefix: str
 
-    def declare(self, prefix: str = "") -> dict[str, Tensor]:
+    def declare(self) -> dict[str, Tensor]:
         """Add its variables to the PyMC model being built, and return its blocks."""
-        name, dim = f"{prefix}coefficients_standardised", f"{prefix}coefficient"
-        coefficients = self.unit * self.coefficients.declare(name, dim)
-        return {"coefficients": coefficients, **self.baseline.declare(prefix, coefficients)}
+        blocks = self.coefficients.declare(self.prefix)
+        blocks |= self.baseline.declare(self.prefix, blocks["coefficients"])
+        return {self.prefix + name: block for name, block in blocks.items()}
 
 
 class Margin:
@@ -52,6 +54,7 @@ class Margin:
     Args:
         from_zero: Start the baseline at 0 even with delayed entry.
         reserved: The names of the model's other parameters, which no coefficient may take.
+        role: A further margin's name. It labels its baseline, and is its coefficients' prior group.
 
     Attributes:
         origin: Each stratum's start of follow-up. With delayed entry, a flexible baseline under a
@@ -66,7 +69,10 @@ class Margin:
         *,
         from_zero: bool = False,
         reserved: tuple[str, ...] = (),
+        role: str = "",
     ) -> None:
+        self._role, self.prefix = role, f"{role}_" if role else ""
+        sample = replace(sample, strata=(role,)) if role else sample
         self.sample, self.link, self._centre = sample, link, sample.centre
         members = [sample.stratum == at for at in range(len(sample.strata))]
         self._groups = [(sample.response.take(rows), sample.weights[rows]) for rows in members]
@@ -103,11 +109,14 @@ class Margin:
             )
         if self.link.acts_on_hazard and not from_zero:
             self.origin = np.array([response.entry.min() for response, _ in self._groups])
+        if spec == Step() and self.sample.paths is not None:
+            changes = self.sample.paths.start[self.sample.paths.start > 0]
+            spec = Step(np.union1d(observed_times(self.sample.response), changes).tolist())
         if isinstance(spec, Placed):
-            return FlexibleBaseline(spec.grids, self.sample, self._rates)
+            return FlexibleBaseline(spec.grids, self.sample, self._rates, self._role)
         places = zip(self._groups, self.origin.tolist(), strict=True)
         grids = tuple(spec.place(*group, origin) for group, origin in places)
-        return FlexibleBaseline(grids, self.sample, self._rates)
+        return FlexibleBaseline(grids, self.sample, self._rates, self._role)
 
     @property
     def blocks(self) -> tuple[Block, ...]:
@@ -141,37 +150,37 @@ class Margin:
         """What an additive predictor is measured from."""
         if not self.link.is_additive:
             return None
-        return LowestRisk.of(self.centred(self.sample.covariates), self.sample.stratum)
+        paths = self.sample.segments
+        return LowestRisk.of(self.centred(paths.covariates), self.sample.stratum[paths.row])
 
     def prior(self, choice: PriorChoice) -> MarginPrior:
         """The user's priors where given, and the defaults elsewhere."""
-        priors = [
-            choice.choose(name, "coefficients", Normal(0, 2.5 * unit))
-            for name, unit in zip(self.sample.names, self.unit, strict=True)
-        ]
-        standardised = PriorVector.standardised(priors, 0 * self.unit, self.unit)
-        return MarginPrior(standardised, self.unit, self.baseline.prior(choice))
+        coefficients = effects_prior(self.blocks[0], choice, self._role or "coefficients")
+        return MarginPrior(coefficients, self.baseline.prior(choice), self.prefix)
 
     def hazards(
-        self, covariates: Floats, stratum: Integers, survival: RowsAndTimes, hazard: RowsAndTimes
+        self,
+        covariates: Floats | Paths,
+        stratum: Integers,
+        survival: RowsAndTimes,
+        hazard: RowsAndTimes,
     ) -> Hazards:
-        """The graph of these covariate rows at the given positive times."""
+        """The graph of these subjects at the given positive times."""
+        pieces = None
+        if isinstance(covariates, Paths):
+            pieces, survival = _pieces(covariates, survival, hazard[0])
+            hazard = covariates.at(*hazard), hazard[1]
+            stratum, covariates = stratum[covariates.row], covariates.covariates
 
         def points(row: Integers, times: Floats, with_hazard: bool) -> Points:
             baseline = self.baseline.at(times, stratum[row], hazard=with_hazard)
             return Points(baseline, row, np.maximum(times - self.origin[stratum[row]], 0))
 
-        return Hazards(
-            self.link,
-            self.centred(covariates),
-            stratum,
-            self.lowest_risk,
-            points(*survival, False),
-            points(*hazard, True),
-        )
+        at = points(*survival, False), points(*hazard, True)
+        return Hazards(self.link, self.centred(covariates), stratum, self.lowest_risk, *at, pieces)
 
     def observed(
-        self, response: Response, covariates: Floats, stratum: Integers
+        self, response: Response, covariates: Floats | Paths, stratum: Integers
     ) -> tuple[Hazards, Ends]:
         """The graph at every time in these rows, with the hazard at the exact ones."""
         finite_right = np.where(response.exact, 0, response.right)
@@ -199,17 +208,33 @@ class Margin:
         sample = self.sample
         rows: Integers = np.arange(len(sample))
         weights = sample.weights
-        if collapse:
+        if collapse and sample.paths is None:
             rows, weights = distinct_rows(self.records, weights)
         response = self.response.take(rows)
-        hazards, ends = self.observed(response, sample.covariates[rows], sample.stratum[rows])
+        hazards, ends = self.observed(
+            response, sample.paths or sample.covariates[rows], sample.stratum[rows]
+        )
         return CensoredLikelihood(hazards, ends, _spans(response, ends), weights)
 
     def reported(self, parameters: Parameters) -> dict[str, Floats]:
         """Its rows of a summary, from arrays whose last axes are the blocks."""
-        coefficients = np.moveaxis(parameters["coefficients"], -1, 0)
-        rows = dict(zip(self.sample.names, coefficients, strict=True))
-        return rows | self.baseline.reported(parameters)
+        return by_name(self.blocks[0], parameters) | self.baseline.reported(parameters)
+
+
+def _pieces(
+    paths: Paths, wanted: RowsAndTimes, exact_rows: Integers
+) -> tuple[Pieces, RowsAndTimes]:
+    """Each cumulative hazard as the rises over the segments begun by its time."""
+    rows, times = wanted
+    target, segment = paths.begun(rows, times)
+    ends = np.minimum(times[target], paths.end[segment])
+    later = paths.start[segment] > 0
+    sign = np.repeat([1.0, -1.0], [len(segment), int(later.sum())])
+    pieces = Pieces(np.concatenate([target, target[later]]), sign, np.zeros(len(rows)), exact_rows)
+    return pieces, (
+        np.concatenate([segment, segment[later]]),
+        np.concatenate([ends, paths.start[segment[later]]]),
+    )
 
 
 def _spans(response: Response, ends: Ends) -> Spans:

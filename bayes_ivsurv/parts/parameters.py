@@ -1,7 +1,7 @@
 """A likelihood's parameters, as named blocks of one vector."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 
 import numpy as np
@@ -30,6 +30,17 @@ class Block:
     start: Floats
     unit: Floats
     non_negative: bool = False
+
+    def prefixed(self, prefix: str) -> "Block":
+        """The block as one of several margins' in a model."""
+        return replace(self, name=prefix + self.name, dim=prefix + self.dim)
+
+
+def scoped(parameters: Parameters, prefix: str) -> Parameters:
+    """One margin's blocks, under the names that it knows them by."""
+    return {
+        n.removeprefix(prefix): value for n, value in parameters.items() if n.startswith(prefix)
+    }
 
 
 @dataclass(frozen=True)

@@ -76,3 +76,35 @@ def draw_process(ax: Axes, times: Floats, observed: Floats, simulated: Floats) -
     grey = ax.plot(times, simulated.T, color="#999999", lw=0.6, alpha=0.6)
     own = ax.plot(times, observed, color=COLOURS[1], lw=2.2)
     ax.legend([own[0], grey[0]], ["Observed", "Simulated under the model"], frameon=False)
+
+
+def new_pair_of_axes() -> Sequence[Axes]:
+    """Two axes side by side, in a new figure."""
+    from matplotlib import pyplot
+
+    return list(pyplot.subplots(1, 2, figsize=(10, 4.2), layout="constrained")[1])
+
+
+def draw_guide(ax: Axes, times: Floats, values: Floats, guide: Floats) -> None:
+    """Estimates, with the shape that a model would give them."""
+    ax.plot(times, values, "o-", color=COLOURS[0], ms=3.5, lw=1, label="Turnbull's estimates")
+    ax.plot(times, guide, "--", color=COLOURS[1], label="The model's shape")
+
+
+def draw_forest(ax: Axes, labels: Sequence[str], rows: pd.DataFrame) -> None:
+    """Each row's ``estimate`` with its interval, from the top down."""
+    places = range(len(labels))
+    ax.hlines(places, rows["lower"], rows["upper"], color=COLOURS[0], lw=2)
+    ax.plot(rows["estimate"], places, "o", color=COLOURS[0])
+    ax.axvline(0, color="#555555", lw=0.8)
+    ax.set_yticks(places, map(literal, labels))
+    ax.set_ylim(len(labels) - 0.5, -0.5)
+
+
+def mark_tipping_points(ax: Axes, points: Sequence[float]) -> None:
+    """A line at zero, with a mark in each curve's colour where its band first reaches it."""
+    ax.axhline(0, color="#555555", lw=0.8)
+    for at, point in enumerate(points):
+        ax.plot(point, 0, "D", color=COLOURS[at % len(COLOURS)], clip_on=False)
+        if len(points) == 1:
+            ax.annotate("Tipping point", (point, 0), (6, 7), textcoords="offset points")

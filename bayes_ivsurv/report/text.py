@@ -27,7 +27,7 @@ def summary_cells(summary: pd.DataFrame) -> pd.DataFrame:
             "" if np.isnan(mid) else f"{number(mid, 3)} ({number(low, 3)}, {number(high, 3)})"
             for mid, low, high in ends
         ]
-    cells["ESS"] = summary["ess_bulk"].map("{:.0f}".format)
+    cells["ESS"] = summary["ess_bulk"].map("{:.0f}".format, na_action="ignore").fillna("")
     cells["R-hat"] = summary["r_hat"].map(number)
     return cells
 

@@ -7,11 +7,12 @@ from typing import Any, Protocol
 import pandas as pd
 
 from bayes_ivsurv.arrays import Flags, Floats
+from bayes_ivsurv.data.paths import Paths
 from bayes_ivsurv.data.response import Response
 from bayes_ivsurv.data.study import Study
 from bayes_ivsurv.estimate import Estimate
 from bayes_ivsurv.inference.program import Program
-from bayes_ivsurv.parts.parameters import Parameters
+from bayes_ivsurv.parts.parameters import Layout, Parameters
 from bayes_ivsurv.parts.prior_choice import ChosenPrior
 
 
@@ -21,6 +22,7 @@ class Population:
 
     frame: pd.DataFrame
     weights: Floats | None = None
+    paths: Paths | None = None
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,14 @@ class Analysis(Protocol):
     @property
     def program(self) -> Program:
         """Its graphs."""
+
+    @property
+    def layout(self) -> Layout:
+        """Its likelihood's parameters."""
+
+    @property
+    def assumptions(self) -> Mapping[str, Any]:
+        """The keywords that the data cannot check."""
 
     @property
     def options(self) -> Mapping[str, Any]:

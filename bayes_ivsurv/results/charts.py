@@ -9,7 +9,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayes_ivsurv.arrays import Flags, Floats
-from bayes_ivsurv.data.groups import find_level
 from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.frequentist import turnbull
 from bayes_ivsurv.report import plots
@@ -54,6 +53,10 @@ def draw(fit: "Fit", chart: Chart, ax: Axes | None) -> Axes:
     request, model = chart.request, fit.model
     if request.quantity == "tau":
         raise DataError("tau is one number, with no curve. Plot 'cross_ratio', or predict 'tau'.")
+    if request.quantity not in model.quantities:
+        model.evaluate(
+            request, fit.vectors, tables.population_of(model, None)
+        )  # which says why not
     lines = []
     for label, population, rows in _groups(fit, chart):
         if request.quantity not in QUANTITIES:
@@ -111,7 +114,7 @@ def _groups(fit: "Fit", chart: Chart) -> list[tuple[str, Population, Flags | Non
         return [("Posterior", tables.population_of(model, None), everyone)]
     groups: list[tuple[str, Population, Flags | None]] = []
     for value in tables.groups_of(model, chart.by, chart.values):
-        if chart.values is None:
+        if chart.values is None and not study.changes(chart.by):
             rows = tables.members_of(model, chart.by, value)
             groups.append((str(value), Population(study.frame[rows], study.weights[rows]), rows))
         else:
@@ -123,9 +126,8 @@ def _line(
     fit: "Fit", chart: Chart, label: str, population: Population, rows: Flags | None
 ) -> list[plots.Line]:
     """One event time's curve; none if the group has no times of that type."""
-    request, outcomes = chart.request, fit.model.outcomes
-    names = list(outcomes)
-    outcome = outcomes[names[0 if request.margin is None else find_level(request.margin, names)]]
+    request = chart.request
+    outcome = tables.outcome_of(fit.model, request.margin)
     own = outcome if rows is None else outcome.within(rows)
     if not len(own.response):
         return []
@@ -146,7 +148,8 @@ def _line(
     table = table.sort_values(table.columns[0])
 
     overlay = None
-    if chart.turnbull and rows is not None and request.quantity in _OVERLAID:
+    comparable = rows is not None and fit.model.study.history is None
+    if chart.turnbull and comparable and request.quantity in _OVERLAID:
         overlay = _turnbull_path(own, start, float(table["time"].max()), request.quantity)
     if start > 0:
         label += f", event-free at {start:.4g}"

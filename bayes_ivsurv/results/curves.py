@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_ivsurv.arrays import Floats, Integers, Tensor, distinct_rows
+from bayes_ivsurv.data.paths import Paths
 from bayes_ivsurv.inference.compiling import Compiled, compiled
 from bayes_ivsurv.parts.likelihood import Hazards
 from bayes_ivsurv.parts.margin import Margin
@@ -49,7 +50,7 @@ class Curves:
 
     margin: Margin
     vectors: Floats
-    covariates: Floats
+    covariates: Floats | Paths
     stratum: Integers
     shares: Floats | None = None
 
@@ -58,15 +59,28 @@ class Curves:
         cls,
         margin: Margin,
         vectors: Floats,
-        covariates: Floats,
+        covariates: Floats | Paths,
         stratum: Integers,
         weights: Floats | None,
     ) -> "Curves":
         """The curves of these rows, mixed if they have weights."""
-        if weights is None:
+        if weights is None or isinstance(covariates, Paths):
             return cls(margin, vectors, covariates, stratum)
         first, shares = distinct_rows(np.column_stack([stratum, covariates]), weights)
         return cls(margin, vectors, covariates[first], stratum[first], shares / shares.sum())
+
+    @property
+    def _paths(self) -> Paths:
+        return (
+            self.covariates
+            if isinstance(self.covariates, Paths)
+            else Paths.constant(self.covariates)
+        )
+
+    @property
+    def breaks(self) -> Floats:
+        """The times at which the hazard is not smooth."""
+        return np.union1d(self.margin.baseline.breaks, self._paths.start)
 
     def by_row(self, times: Floats, *, hazard: bool) -> Iterator[tuple[Floats, Floats]]:
         """Each row's cumulative hazard and, if asked, log hazard, for a few draws at a time."""
@@ -110,9 +124,9 @@ class Curves:
         negative = np.zeros(len(self.stratum))
         lowest_risk = self.margin.lowest_risk
         if lowest_risk is not None and not lowest_risk.covers(
-            self.margin.centred(self.covariates), self.stratum
+            self.margin.centred(self._paths.covariates), self.stratum[self._paths.row]
         ):
-            breaks = self.margin.baseline.breaks
+            breaks = self.breaks
             times = np.union1d(np.linspace(0, until, 41)[1:], breaks[breaks < until])
             for _, log_hazard in self.by_row(times[times > 0], hazard=True):
                 negative += np.isnan(log_hazard).any(axis=2).sum(axis=0) / len(self.vectors)

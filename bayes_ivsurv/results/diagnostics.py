@@ -53,6 +53,12 @@ class Diagnostics:
         worst = table["r_hat"].max(), table["ess_bulk"].min(), table["ess_tail"].min()
         return cls(int(diverging.size), int(diverging.sum()), *map(float, worst))
 
+    @classmethod
+    def worst(cls, parts: pd.DataFrame) -> "Diagnostics":
+        """Over several fits, each a row with these fields as columns."""
+        worst = parts["r_hat"].max(), parts["ess_bulk"].min(), parts["ess_tail"].min()
+        return cls(int(parts["draws"].sum()), int(parts["divergences"].sum()), *map(float, worst))
+
     def __str__(self) -> str:
         return (
             f"{self.draws} draws, {self.divergences} divergent; largest R-hat {self.r_hat:.3f}; "

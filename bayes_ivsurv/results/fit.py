@@ -36,6 +36,7 @@ class Fit:
 
     Attributes:
         model: The model that was fitted.
+        trace: The draws, without the log-likelihood that ``idata`` adds.
         sampling: The sampler's settings, the seed among them.
         notes: What a reader of the results should know about the data and the model.
         versions: The packages that made the draws.
@@ -51,24 +52,33 @@ class Fit:
     ) -> None:
         self.model, self.sampling, self.notes = model, sampling, tuple(notes)
         self.versions = dict(versions or {name: version(name) for name in _PACKAGES})
-        self._trace = trace
+        self.trace = trace
         self._parameters = {str(n): v.to_numpy() for n, v in trace["posterior"].data_vars.items()}
         self._reported = model.reported(self._parameters)
 
     @cached_property
     def vectors(self) -> Floats:
         """Draws by the likelihood's parameters, one chain after another."""
-        joined = self.model.program.layout.join(self._parameters)
+        joined = self.model.layout.join(self._parameters)
         return joined.reshape(-1, joined.shape[-1])
+
+    @property
+    def components(self) -> pd.DataFrame | None:
+        """For a mixture over tau, each equally likely value with its own fit's diagnostics."""
+        if "components" not in self.trace:
+            return None
+        return self.trace["components"].to_dataset().drop_dims("parameter").to_dataframe()
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
-        """Divergences, and the worst R-hat and effective sample size."""
+        """Divergences, and the worst R-hat and effective sample size; in a mixture, of any part."""
+        if self.components is not None:
+            return Diagnostics.worst(self.components)
         joined = self.vectors.T.reshape(-1, self.sampling.chains, self.sampling.draws)
         everything = {
             str(at): draws for at, draws in enumerate([*joined, *self._reported.values()])
         }
-        return Diagnostics.of(everything, self._trace["sample_stats"].to_dataset())
+        return Diagnostics.of(everything, self.trace["sample_stats"].to_dataset())
 
     @cached_property
     def idata(self) -> xr.DataTree:
@@ -77,9 +87,13 @@ class Fit:
         ``log_likelihood`` has a value for each subject, so a row of weight 3 appears three times.
         It is left out, and ``attrs["log_likelihood"]`` says why, where that cannot be done.
         """
-        tree, program = self._trace.copy(), self.model.program
+        tree, program = self.trace.copy(), self.model.program
         weights = program.likelihood.weights
-        if program.calibration is not None:
+        if self.components is not None:
+            tree.attrs["log_likelihood"] = (
+                "Left out: a mixture of fits is no one model's posterior."
+            )
+        elif program.calibration is not None:
             tree.attrs["log_likelihood"] = (
                 "Left out: a pseudo-likelihood is no density for LOO to use."
             )
@@ -110,7 +124,12 @@ class Fit:
         table = pd.DataFrame(
             {"mean": draws.mean(), "sd": draws.std(), "lower": lower, "upper": upper}
         )
-        table = table.join(mixing(self._reported)[["ess_bulk", "r_hat"]])
+        if self.components is None:
+            table = table.join(mixing(self._reported)[["ess_bulk", "r_hat"]])
+        else:
+            parts = self.trace["components"].to_dataset()
+            table["ess_bulk"] = parts["parameter_ess"].min("tau").to_series()
+            table["r_hat"] = parts["parameter_r_hat"].max("tau").to_series()
         kinds = pd.Series(self.model.ratios, dtype=object)
         for kind in kinds.unique():
             names = kinds.index[kinds == kind]
@@ -130,6 +149,7 @@ class Fit:
         probabilities: Any = None,
         margin: str | None = None,
         given: Any = None,
+        history: Table | None = None,
     ) -> pd.DataFrame:
         """A quantity's posterior median and equal-tailed band, as a tidy table.
 
@@ -148,13 +168,14 @@ class Fit:
             given: A time at which the subject is known to be event-free. For conditional
                 survival, the partner's outcome: ``survived``, ``failed`` or ``failed_at`` its time
                 in the pair, or an interval ``(left, right)``.
+            history: Step changes in the new rows' covariates, in the form that the model took.
 
         Returns:
             The covariates, ``time`` or ``probability``, ``estimate``, ``lower`` and ``upper``.
             ``attrs["notes"]`` says where the model is extrapolated.
         """
         check_band(level, band)
-        population = tables.population_of(self.model, newdata)
+        population = tables.population_of(self.model, newdata, history)
         request = Request(quantity, times, probabilities, margin, given)
         prediction = self.model.evaluate(request, self.vectors, population)
         columns = [
@@ -171,9 +192,10 @@ class Fit:
         probabilities: Any = None,
         margin: str | None = None,
         given: Any = None,
+        history: Table | None = None,
     ) -> xr.DataArray:
         """What ``predict`` summarises: ``chain`` by ``draw`` by (for new data) ``row`` by time."""
-        population = tables.population_of(self.model, newdata)
+        population = tables.population_of(self.model, newdata, history)
         request = Request(quantity, times, probabilities, margin, given)
         prediction = self.model.evaluate(request, self.vectors, population)
         rows = None if newdata is None else population.frame.index
@@ -269,17 +291,20 @@ class Fit:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a netCDF file that ``load`` opens. It holds the data that the model used."""
         model = self.model
+        frames = {n: v for n, v in model.options.items() if isinstance(v, pd.DataFrame)}
         description = {
             "model": model.key,
             "formula": model.study.formula,
             "weights": model.study.weights_column,
-            "options": model.options,
+            "options": {name: value for name, value in model.options.items() if name not in frames},
             "priors": model.priors,
             "sampling": asdict(self.sampling),
             "notes": self.notes,
             "versions": self.versions,
         }
-        storage.write(path, storage.Saved(description, {"data": model.study.frame}, self._trace))
+        storage.write(
+            path, storage.Saved(description, {"data": model.study.frame, **frames}, self.trace)
+        )
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained HTML file with the data, model, estimates, curves and checks."""

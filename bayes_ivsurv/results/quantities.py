@@ -127,7 +127,7 @@ def margin_prediction(request: Request, curves: Curves, rows: pd.Index) -> Predi
             raise DataError("given must be one time, at which the subject is still event-free.")
         start = float(given[0])
     baseline, horizon = margin.baseline, margin.last_time(curves.stratum)
-    law = Law(curves.cumulative_hazard, baseline.breaks, horizon, baseline.is_discrete, start)
+    law = Law(curves.cumulative_hazard, curves.breaks, horizon, baseline.is_discrete, start)
 
     if quantity == "quantile":
         if request.times is not None:

@@ -32,7 +32,7 @@ def write_report(fit: "Fit", path: str | os.PathLike[str]) -> None:
 
 
 def _sections(fit: "Fit") -> list[page.Section]:
-    model, checked = fit.model, fit.crosscheck()
+    model = fit.model
     priors = pd.DataFrame(
         [(repr(p.prior), p.group, "default" if p.is_default else "given") for p in model.priors],
         index=pd.Index([p.name for p in model.priors], name="parameter"),
@@ -45,7 +45,7 @@ def _sections(fit: "Fit") -> list[page.Section]:
         "Seed": str(settings.seed),
         "Versions": ", ".join(f"{name} {number}" for name, number in fit.versions.items()),
     }
-    return [
+    sections = [
         page.Section(
             "Estimates",
             "Posterior means with 95% equal-tailed credible intervals. Ratios are medians.",
@@ -57,17 +57,27 @@ def _sections(fit: "Fit") -> list[page.Section]:
             "so a band that strays far from it is a sign of poor fit.",
             figures=_figures(fit),
         ),
-        page.Section(
-            "Cross-check",
-            "Estimates with standard deviations or errors. The flat-prior mode and the "
-            "frequentist fits are computed by separate code.",
-            table=text.crosscheck_cells(checked),
-            notes=text.verdicts(checked),
-        ),
+        _crosscheck(fit),
         page.Section("Data and model", facts=model.facts, table=_censoring(model)),
         page.Section("Priors", "In the units of the data.", table=priors),
         page.Section("Computation", facts=sampler),
     ]
+    return [section for section in sections if section.heading != "Curves" or section.figures]
+
+
+def _crosscheck(fit: "Fit") -> page.Section:
+    try:
+        checked = fit.crosscheck()
+    except DataError as reason:
+        return page.Section("Cross-check", str(reason))
+    return page.Section(
+        "Cross-check",
+        "Estimates with standard deviations or errors. The flat-prior mode and the frequentist "
+        "fits "
+        "are computed by separate code.",
+        table=text.crosscheck_cells(checked),
+        notes=text.verdicts(checked),
+    )
 
 
 def _censoring(model: Analysis) -> pd.DataFrame:
@@ -88,7 +98,7 @@ def _censoring(model: Analysis) -> pd.DataFrame:
 
 
 def _figures(fit: "Fit") -> list[page.Picture]:
-    frame = fit.model.study.frame
+    frame = fit.model.study.segments
     groupings = [
         name for name in fit.model.covariate_columns if frame[name].nunique() <= _MOST_LINES
     ]

@@ -35,7 +35,7 @@ class Saved:
     Attributes:
         description: The model's key, formula, options and priors, and the fit's settings and notes.
         frames: The tables that the model was built from.
-        trace: The groups ``posterior`` and ``sample_stats``.
+        trace: The groups ``posterior`` and ``sample_stats``, and for a mixture ``components``.
     """
 
     description: Mapping[str, Any]
@@ -67,7 +67,9 @@ def read(path: str | os.PathLike[str]) -> Saved:
                 name: _to_frame(node.to_dataset()) for name, node in tree["tables"].children.items()
             }
             description = json.loads(tree.attrs["description"], object_hook=_from_json)
-            groups = {name: tree[name].to_dataset() for name in ("posterior", "sample_stats")}
+            groups = {
+                name: node.to_dataset() for name, node in tree.children.items() if name != "tables"
+            }
             return Saved(description, frames, xr.DataTree.from_dict(groups))
     except (OSError, LookupError, ValueError, TypeError, RuntimeError) as error:
         raise damaged(path, error) from error

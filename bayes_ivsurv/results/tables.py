@@ -10,22 +10,40 @@ import xarray as xr
 
 from bayes_ivsurv.arrays import Flags, Floats
 from bayes_ivsurv.data.columns import Table, as_frame, holds_numbers, suggest
-from bayes_ivsurv.data.groups import level_codes, levels_of
+from bayes_ivsurv.data.groups import find_level, level_codes, levels_of
 from bayes_ivsurv.errors import DataError
-from bayes_ivsurv.results.analysis import Analysis, Population, Prediction, Request
+from bayes_ivsurv.results.analysis import Analysis, Outcome, Population, Prediction, Request
 from bayes_ivsurv.results.bands import summarise
 
 MOST_GROUPS = 12
 
 
-def population_of(model: Analysis, newdata: Table | None) -> Population:
+def population_of(
+    model: Analysis, newdata: Table | None, history: Table | None = None
+) -> Population:
     """The new rows, or without them the whole sample's mixture."""
     if newdata is None:
+        if history is not None:
+            raise DataError(
+                "history describes new subjects, so it needs newdata with a row for each."
+            )
         return Population(model.study.frame, model.study.weights)
     frame = as_frame(newdata)
     if not len(frame):
         raise DataError("newdata has no rows.")
-    return Population(frame)
+    if history is None:
+        return Population(frame)
+    frame, paths = model.study.new_paths(frame, history)
+    return Population(frame, None, paths)
+
+
+def outcome_of(model: Analysis, margin: str | None) -> Outcome:
+    """One event time's data; by default the first's."""
+    names = list(model.outcomes)
+    position = 0 if margin is None else find_level(margin, names)
+    if position < 0:
+        raise DataError(f"This model has no margin {margin!r}: it has {', '.join(names)}.")
+    return model.outcomes[names[position]]
 
 
 def groups_of(model: Analysis, by: str, values: Sequence[Any] | None = None) -> Sequence[Any]:
@@ -38,8 +56,8 @@ def groups_of(model: Analysis, by: str, values: Sequence[Any] | None = None) -> 
         )
     if values is not None:
         return list(values)
-    levels = levels_of(model.study.frame[by], f"Column {by!r}")
-    if len(levels) > MOST_GROUPS and holds_numbers(model.study.frame[by]):
+    levels = levels_of(model.study.segments[by], f"Column {by!r}")
+    if len(levels) > MOST_GROUPS and holds_numbers(model.study.segments[by]):
         raise DataError(f"Column {by!r} has {len(levels)} values. Choose a few with values=[...].")
     return levels
 

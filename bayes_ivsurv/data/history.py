@@ -1,0 +1,125 @@
+"""A table of step changes in each subject's covariates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bayes_ivsurv.arrays import Floats, Integers
+from bayes_ivsurv.data.columns import Table, as_frame, column, is_missing, name_values, numbers
+from bayes_ivsurv.data.groups import check_complete
+from bayes_ivsurv.errors import DataError, name_rows
+
+TIME = "time"
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """A row says that after ``time`` a subject's covariates take its values. A blank is no change.
+
+    Attributes:
+        table: The subject's column, ``time`` and the covariates that change.
+        subject: The column that the table shares with the data.
+    """
+
+    table: pd.DataFrame
+    subject: str
+
+    @property
+    def changing(self) -> list[str]:
+        """The covariates that change."""
+        return list(self.table.columns[2:])
+
+    def _owners(self, data: pd.DataFrame) -> Integers:
+        """Each change's row in the data, or -1."""
+        return pd.Index(data[self.subject]).get_indexer(self.table[self.subject])
+
+    def within(self, data: pd.DataFrame) -> "History":
+        """The changes of these subjects alone."""
+        return replace(self, table=self.table[self._owners(data) >= 0])
+
+    def started(self, data: pd.DataFrame) -> pd.DataFrame:
+        """The data with the values that the history gives for time 0."""
+        data, owners = data.copy(), self._owners(data)
+        for name in self.changing:
+            first = ((self.table[TIME] == 0) & ~is_missing(self.table[name])).to_numpy()
+            like = data[name] if name in data else self.table[name]
+            values = np.array(data.get(name, np.full(len(data), None)), dtype=object)
+            values[owners[first]] = self.table[name].to_numpy(dtype=object)[first]
+            data[name] = _typed(values, like)
+        return data
+
+    def segments(self, frame: pd.DataFrame, last: Floats) -> tuple[pd.DataFrame, Integers, Floats]:
+        """A row of covariates for each subject's segments that start before ``last``.
+
+        Returns:
+            The rows, in order of subject and time, with each one's row in the frame and its start.
+        """
+        owners, times = self._owners(frame), self.table[TIME].to_numpy()
+        later = (owners >= 0) & (times > 0) & (times < last[owners])
+        row = np.concatenate([np.arange(len(frame)), owners[later]])
+        start = np.concatenate([np.zeros(len(frame)), times[later]])
+        order = np.lexsort((start, row))
+        segments = frame.iloc[row[order]].copy()
+        for name in self.changing:
+            changes = self.table[name][later]
+            values = np.concatenate(
+                [frame[name].to_numpy(dtype=object), changes.to_numpy(dtype=object)]
+            )
+            given = np.concatenate([np.ones(len(frame), dtype=bool), ~is_missing(changes)])[order]
+            latest = np.maximum.accumulate(np.where(given, np.arange(len(given)), 0))
+            segments[name] = _typed(values[order][latest], frame[name])
+        return segments, row[order], start[order]
+
+
+def _typed(values: np.ndarray, like: pd.Series) -> pd.api.extensions.ExtensionArray:
+    """The values as numbers where they are such, and with a Categorical's order of levels kept."""
+    if not isinstance(like.dtype, pd.CategoricalDtype):
+        return pd.Series(values, dtype=object).infer_objects().array
+    levels = dict.fromkeys([*like.cat.categories, *pd.Series(values).dropna().unique()])
+    return pd.Categorical(values, list(levels))
+
+
+def read_history(
+    history: Table, data: pd.DataFrame, covariates: Sequence[str], subject: str | None
+) -> History:
+    """Check a history against the data and the columns that the formula uses."""
+    table = as_frame(history)
+    if TIME not in table or TIME in covariates:
+        raise DataError(
+            f"history needs a column {TIME!r}, with the time of each change, and no covariate may "
+            f"have that name. It has {name_values(table.columns)}."
+        )
+    changing = [name for name in covariates if name in table and name != subject]
+    if not changing:
+        raise DataError(f"history has none of the formula's covariates: {name_values(covariates)}.")
+    if subject is None:
+        shared = [name for name in table if name in data and name not in (TIME, *changing)]
+        if len(shared) != 1:
+            raise DataError(
+                "history and the data must share one column that names the subject, and they share "
+                f"{name_values(shared) or 'none'}. Name it with subject=."
+            )
+        subject = shared[0]
+    for frame, whose in ((data, "the data"), (table, "history")):
+        check_complete(column(frame, subject), f"Column {subject!r} of {whose}")
+    times = numbers(column(table, TIME), f"Column {TIME!r} of history")
+    table = pd.concat([column(table, name) for name in (subject, TIME, *changing)], axis=1)
+    table[TIME] = times
+
+    if data[subject].duplicated().any():
+        repeated = data.index[data[subject].duplicated(keep=False)]
+        raise DataError(
+            f"With history, the data have a row a subject. {subject!r} repeats in "
+            f"{name_rows(repeated)}."
+        )
+    faults = {
+        "needs a finite time that is not negative": ~(np.isfinite(times) & (times >= 0)),
+        "has a subject who is not in the data": ~table[subject].isin(data[subject]),
+        "has two rows for one subject and time": table.duplicated([subject, TIME], keep=False),
+    }
+    for fault, rows in faults.items():
+        if rows.any():
+            raise DataError(f"history {fault}, in {name_rows(table.index[np.asarray(rows)])}.")
+    return History(table, subject)

@@ -1,0 +1,89 @@
+"""Refit a model under each of several settings."""
+
+import inspect
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
+from itertools import product
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xarray as xr
+
+from bayes_ivsurv.errors import ConvergenceWarning, DataError, DataWarning, warn
+from bayes_ivsurv.inference.nuts import Sampling
+from bayes_ivsurv.results.fit import Fit
+from bayes_ivsurv.results.sweep import Sweep
+
+if TYPE_CHECKING:
+    from bayes_ivsurv.models.base import Model
+
+type Recipe = tuple[Callable[..., "Model"], str, pd.DataFrame, Mapping[str, Any]]
+
+
+def from_recipe(recipe: Recipe) -> "Model":
+    """The model, without the warnings about its data that the user has already seen."""
+    kind, formula, frame, keywords = recipe
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        return kind(formula, frame, **keywords)
+
+
+def _draws(recipe: Recipe, settings: Sampling, progress: bool) -> tuple[xr.DataTree, Sampling]:
+    """What a worker does. Its arguments and its result can be sent between processes."""
+    return from_recipe(recipe)._draw(settings, progress)
+
+
+def sweep(
+    model: "Model",
+    grids: Mapping[str, Any],
+    executor: Executor | None,
+    settings: Sampling,
+    progress: bool,
+) -> Sweep:
+    """Fit every combination, all with the same seed, so that neighbours share their noise."""
+    grids = {
+        name: _values(model, name, values) for name, values in grids.items() if values is not None
+    }
+    if not grids:
+        raise DataError("sweep needs values to try: tau, family, baseline or priors.")
+    changes = [dict(zip(grids, values, strict=True)) for values in product(*grids.values())]
+    recipes = [model._recipe(**change) for change in changes]
+    models = [
+        from_recipe(recipe) for recipe in recipes
+    ]  # so that a bad value fails before any work
+    if executor is None:
+        results = [own._draw(settings, progress) for own in models]
+    else:
+        futures = [executor.submit(_draws, recipe, settings, False) for recipe in recipes]
+        results = [future.result() for future in futures]
+
+    fits = []
+    said: set[str] = set()
+    for own, change, result in zip(models, changes, results, strict=True):
+        doubts = own._doubts(result[0])
+        fits.append(Fit(own, *result, (*model.study.notes, *doubts)))
+        where = ", ".join(f"{name} = {value}" for name, value in change.items())
+        for doubt in set(doubts) - said:
+            warn(f"With {where}: {doubt}")
+        said |= set(doubts)
+        for problem in fits[-1].diagnostics.problems:
+            warn(f"With {where}: {problem}", ConvergenceWarning)
+    labels = [
+        {n: v if isinstance(v, Real | str) else repr(v) for n, v in change.items()}
+        for change in changes
+    ]
+    return Sweep(pd.DataFrame(labels), fits)
+
+
+def _values(model: "Model", name: str, values: Any) -> list[Any]:
+    if name not in inspect.signature(type(model)).parameters:
+        raise DataError(f"{type(model).__name__} has no {name} to set, so it cannot be swept.")
+    listed = (
+        []
+        if isinstance(values, str | Mapping) or not isinstance(values, Iterable)
+        else list(values)
+    )
+    if not listed or (name == "tau" and not all(isinstance(value, Real) for value in listed)):
+        raise DataError(f"sweep takes a list of values for {name}; got {values!r}.")
+    return listed

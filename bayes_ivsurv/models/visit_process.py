@@ -1,0 +1,177 @@
+"""Additive hazards from visits whose timing depends on the covariates."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayes_ivsurv.arrays import Floats
+from bayes_ivsurv.data.columns import Table
+from bayes_ivsurv.data.pilot import pilot
+from bayes_ivsurv.data.scheduling import schedule_of
+from bayes_ivsurv.data.study import prepare
+from bayes_ivsurv.errors import DataError, warn
+from bayes_ivsurv.estimate import Estimate
+from bayes_ivsurv.frequentist.visit_equations import visit_equations
+from bayes_ivsurv.inference.calibration import Calibration
+from bayes_ivsurv.inference.mode import curvature_at, likelihood_mode, scores_at
+from bayes_ivsurv.inference.newton import derivative
+from bayes_ivsurv.inference.program import JointPrior, Priors, Program
+from bayes_ivsurv.models.calibrated import Calibrated
+from bayes_ivsurv.parts.effects import by_name, effects_prior
+from bayes_ivsurv.parts.parameters import Block, Layout, Parameters
+from bayes_ivsurv.parts.prior_choice import PriorChoice
+from bayes_ivsurv.parts.priors import Prior
+from bayes_ivsurv.parts.visit_likelihood import VISITS, visit_likelihood
+from bayes_ivsurv.results.analysis import Population, Prediction, Request
+
+
+class VisitProcess(Calibrated):
+    """``h(t | Z) = h0(t) + beta'Z(t)``, with visit l coming at the rate ``r_l(t) exp(gamma'Z(t))``.
+
+    The estimating equations of Wang, Sun and Tong (2010) need none of the baselines. With one visit
+    they are those of Lin, Oakes and Ying (1998). The quasi-posterior is calibrated to their joint
+    sandwich, so the bands for beta carry the uncertainty in gamma.
+
+    Args:
+        formula: ``"Visits(u, v, status=[d1, d2]) ~ x"``, or a ``CurrentStatus`` response.
+        common_effects: Whether all visits share gamma, named ``x[visits]``; if not, ``x[visits
+            1]``.
+        calibrate: False gives the raw quasi-posterior, which takes gamma as known.
+
+    The other arguments are those of ``SingleTime``.
+    """
+
+    key = "visits"
+    title = "Additive hazards with a visit process"
+    quantities = ()
+
+    def __init__(
+        self,
+        formula: str,
+        data: Table,
+        *,
+        common_effects: bool = True,
+        history: Table | None = None,
+        subject: str | None = None,
+        calibrate: bool = True,
+        weights: str | ArrayLike | None = None,
+        priors: Mapping[str, Prior] | None = None,
+        missing: str = "raise",
+    ) -> None:
+        study = prepare(
+            formula,
+            data,
+            weights=weights,
+            missing=missing,
+            history=history,
+            subject=subject,
+            to_last_visit=True,
+        )
+        sample = study.only_sample("VisitProcess")
+        if not sample.names:
+            raise DataError(
+                "VisitProcess estimates only the effects of covariates, so it needs one."
+            )
+        if not isinstance(common_effects, bool):
+            raise DataError(f"common_effects must be True or False; got {common_effects!r}.")
+        self.schedule, doubts = schedule_of(sample, study.visits)
+        self.common_effects, self._centre = common_effects, sample.centre
+        for doubt in doubts:
+            warn(doubt)
+
+        names = self.schedule.visit_names(common_effects)
+        doubts += self._check_subjects(
+            calibrate, float(sample.weights.sum()), len(sample.names) + len(names)
+        )
+        self.study = replace(study, notes=study.notes + doubts)
+        unit = pilot(sample.response, sample.weights).rate / sample.spread
+        visit_unit = np.repeat(1 / sample.spread, len(names) // len(unit))
+        self._layout = Layout(
+            (
+                Block("coefficients", "coefficient", sample.names, 0 * unit, unit),
+                Block(VISITS, "visit_coefficient", names, 0 * visit_unit, visit_unit),
+            )
+        )
+        choice = PriorChoice(priors)
+        self._prior = self._prior_from(choice)
+        self.priors = choice.finish()
+
+    def _prior_from(self, choice: PriorChoice) -> JointPrior:
+        groups = zip(self.layout.blocks, ("coefficients", "visits"), strict=True)
+        return Priors(tuple(effects_prior(block, choice, group) for block, group in groups))
+
+    @property
+    def layout(self) -> Layout:
+        return self._layout
+
+    @cached_property
+    def program(self) -> Program:  # type: ignore[override]
+        """The graphs, with the visit effects held at their estimate in the second likelihood."""
+        coords = {block.dim: block.labels for block in self.layout.blocks}
+        likelihood = visit_likelihood(self.schedule, self._centre, self.common_effects)
+        observed, calibration = self.schedule.times[:, 0], Calibration.identity(self.layout)
+        program = Program(self._prior, likelihood, self.layout, coords, observed, calibration)
+        return _holding(program, self.layout.packing.split(likelihood_mode(program).vector)[VISITS])
+
+    @property
+    def _weak_prior(self) -> JointPrior:
+        return self._prior_from(PriorChoice(None))
+
+    def _variability(self, vector: Floats) -> Floats:
+        """The variance that gives the potential's own curvature the joint sandwich."""
+        program, place = self.program, self.layout.packing.place(VISITS)
+        held, unit = vars(program.likelihood)["held"], self.layout.unit
+
+        def gradient(scaled: Floats) -> Floats:
+            return _holding(program, scaled * unit[place]).log_likelihood()(vector)[1] * unit
+
+        curvature = curvature_at(program, vector) * np.outer(unit, unit)
+        slopes = curvature.copy()
+        slopes[:, place] -= derivative(
+            gradient, held / unit[place], np.zeros(len(held), dtype=bool)
+        )
+        influence = (
+            (scores_at(program, vector) * unit) @ np.linalg.pinv(slopes).T @ curvature / unit
+        )
+        return (influence.T * self.schedule.weights) @ influence
+
+    @property
+    def options(self) -> Mapping[str, Any]:
+        own = {"common_effects": self.common_effects, "calibrate": self.calibrate}
+        return own | self.study.history_options
+
+    @property
+    def facts(self) -> Mapping[str, str]:
+        visits = f"up to {self.schedule.times.shape[1]} a subject"
+        if self.schedule.closed:
+            visits = "two a subject, made up from its interval"
+        return {**self.study.facts, "Visits": visits, "Posterior": self._calibration_fact}
+
+    @property
+    def ratios(self) -> Mapping[str, str]:
+        return dict.fromkeys(self.layout.blocks[1].labels, "hazard_ratio")
+
+    def reported(self, parameters: Parameters) -> dict[str, Floats]:
+        effects, visits = (by_name(block, parameters) for block in self.layout.blocks)
+        return effects | visits
+
+    def evaluate(self, request: Request, vectors: Floats, population: Population) -> Prediction:
+        raise DataError(
+            "VisitProcess estimates effects without a baseline, so it has no curves to predict or "
+            "plot. Its summary gives the differences in hazard. For curves, use AdditiveHazards."
+        )
+
+    def _estimators(self) -> Mapping[str, Callable[..., Estimate]]:
+        return {"estimating-equations": lambda: visit_equations(self.schedule, self.common_effects)}
+
+    def _crosschecked(self) -> Sequence[str]:
+        return tuple(self._estimators())
+
+
+def _holding(program: Program, visit_effects: Floats) -> Program:
+    likelihood: Any = program.likelihood
+    return replace(program, likelihood=replace(likelihood, held=visit_effects))

@@ -1,0 +1,105 @@
+"""Informative visits: Zhao et al. (2015), Wang, Sun and Tong (2010), and covariate histories."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import bayes_ivsurv as biv
+from validation.checks import Case, Check, near, shown
+from validation.data import SINGLE
+from validation.modes import mode_equals
+from validation.sampling import mixes
+
+VISITS = "Visits(visit1, visit2, status=[status1, status2])"
+
+# Table 6 with three interior knots: the effect, its tolerance, and the effect on the width.
+_TABLE_6 = {
+    ("frank", 0.0): (0.01289, 5e-6, 0.6993),
+    ("frank", 0.25): (0.00889, 5e-6, 0.6135),
+    ("frank", 0.5): (0.00587, 5e-6, 0.4594),
+    ("gumbel", 0.25): (0.00931, 3e-4, None),
+    ("gumbel", 0.5): (0.00568, 3e-4, None),
+}
+
+
+def _table_6(family: str, tau: float) -> Iterator[Check]:
+    # The paper's lower knot is the smallest width, where Gumbel's copula has no density.
+    widened = 1e-5 * (family == "gumbel")
+    model = biv.InformativeCensoring(
+        *SINGLE["breast_cosmesis"](),
+        family=family,
+        tau=tau,
+        follow_up=61,
+        baseline=biv.Spline([12.25, 21, 34], degree=1, boundary=[0, 60]),
+        width_baseline=biv.Spline([7, 12, 25], degree=1, boundary=[2 - widened, 50 + widened]),
+    )
+    effect, tolerance, on_width = _TABLE_6[family, tau]
+    for label, ours in {"mle": model.frequentist(), "flat mode": model.mode(flat=True)}.items():
+        yield near(f"{label}, effect", ours.params["chemo"], effect, tolerance)
+        if on_width is not None:
+            yield near(f"{label}, on the width", ours.params["chemo[width]"], on_width, 1.5e-4)
+    yield from mode_equals(model)
+
+
+def _informative_mode(family: str, tau: float, **options: Any) -> Iterator[Check]:
+    data = biv.simulate.informative_censoring_design(effect=0.4, family=family, tau=tau, seed=1)
+    keywords = {"family": family, "tau": tau, "follow_up": "follow_up", **options}
+    return mode_equals(biv.InformativeCensoring("Interval(left, right) ~ x", data, **keywords))
+
+
+def _informative_fit() -> Iterator[Check]:
+    model = biv.InformativeCensoring(*SINGLE["breast_cosmesis"](), follow_up=61)
+    return mixes(list(model.sweep(tau=[-0.5, 0, 0.25, 0.5], seed=1, progress=False).fits))
+
+
+def _root_equals(model: biv.VisitProcess) -> Iterator[Check]:
+    mode, root = model.mode(flat=True), model.frequentist()
+    for name in root.params.index:
+        yield near(
+            f"flat mode, {name}", mode.params[name], root.params[name], 0.001 * root.se[name]
+        )
+        yield near(f"its SE, {name}", mode.se[name], root.se[name], 0.001 * root.se[name])
+
+
+def _table_2() -> Iterator[Check]:
+    data = biv.datasets.load("breast_cosmesis").eval("alone = 1 * (treatment == 'radiotherapy')")
+    model = biv.VisitProcess("Interval(left, right) ~ alone", data)
+    ours = model.frequentist()
+    # Recomputed from the printed equations, then as published.
+    figures = {"alone[visits]": (-0.4255, 0.1818, -0.4261), "alone": (-0.0166, 0.0067, -0.0164)}
+    for name, (value, error, published) in figures.items():
+        yield near(name, ours.params[name], value, 6e-5)
+        yield near(f"SE of {name}", ours.se[name], error, 6e-5)
+        yield shown(f"{name} as published", ours.params[name], published, "nearly reproduces")
+    yield from _root_equals(model)
+    yield from _root_equals(
+        biv.VisitProcess("Interval(left, right) ~ alone", data, common_effects=False)
+    )
+
+
+def _switch(model: Any, response: str, link: str, effect: float, **options: Any) -> Iterator[Check]:
+    data, history = biv.simulate.treatment_switch_design(2000, effect=effect, link=link, seed=1)
+    built = model(f"{response} ~ treated", data, history=history, **options)
+    yield from _root_equals(built) if model is biv.VisitProcess else mode_equals(built)
+    mode = built.mode()
+    yield near("the true effect", mode.params["treated"], effect, 2.5 * mode.se["treated"])
+
+
+def cases() -> Iterator[Case]:
+    """Every check of informative visits and of covariates that change."""
+    for family, tau in _TABLE_6:
+        yield Case(f"Zhao et al., Table 6, {family}, tau {tau}", partial(_table_6, family, tau))
+    for family, tau in (("frank", -0.5), ("gumbel", 0.5), ("clayton", 0.25)):
+        yield Case(f"mode, informative, {family}", partial(_informative_mode, family, tau))
+    check = partial(_informative_mode, "frank", 0.25, link="cox", width_baseline="weibull")
+    yield Case("mode, informative, cox link, Weibull width", check)
+    yield Case("default fit, informative", _informative_fit)
+    yield Case("Wang, Sun and Tong, Table 2", _table_2)
+    for response in ("Interval(left, right)", "Surv(time, event)"):
+        kind = response.partition("(")[0]
+        yield Case(f"switch, cox, {kind}", partial(_switch, biv.Cox, response, "cox", 0.7))
+        yield Case(
+            f"switch, additive, {kind}",
+            partial(_switch, biv.AdditiveHazards, response, "additive", 0.1),
+        )
+    yield Case("switch, visits", partial(_switch, biv.VisitProcess, VISITS, "additive", 0.1))
