@@ -1,15 +1,46 @@
 """Where a baseline's knots and steps go. Both the Bayesian and the frequentist side use these."""
 
+from numbers import Integral
+
 import numpy as np
 
 from bayes_ivsurv.arrays import Floats
 from bayes_ivsurv.data.pilot import Pilot, pilot
 from bayes_ivsurv.data.response import Response
+from bayes_ivsurv.errors import DataError
 
 _MOST_QUANTILES = 12
 _MOST_GRADING = 16
 _STEEPEST = 5.0
 _BURST = 0.35
+
+
+def checked_times(values: object, keyword: str, most: int) -> tuple[float, ...]:
+    """A user's list of at most so many increasing times."""
+    try:
+        times = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        times = np.array(np.nan)
+    if times.ndim != 1 or not np.isfinite(times).all() or (times < 0).any():
+        raise DataError(f"{keyword} must be a list of finite, non-negative times; got {values!r}.")
+    if (np.diff(times) <= 0).any():
+        raise DataError(f"{keyword} must be increasing, with no repeats; got {times.tolist()}.")
+    if len(times) > most:
+        raise DataError(f"{keyword} may hold at most {most} times; got {len(times)}.")
+    return tuple(times.tolist())
+
+
+def checked_count_or_times(
+    values: object, keyword: str, most: int
+) -> int | tuple[float, ...] | None:
+    """The same, or a count."""
+    if values is None:
+        return None
+    if not isinstance(values, Integral):
+        return checked_times(values, keyword, most)
+    if not 0 <= int(values) <= most:
+        raise DataError(f"{keyword} must be a count from 0 to {most}; got {values}.")
+    return int(values)
 
 
 def observed_times(response: Response) -> Floats:

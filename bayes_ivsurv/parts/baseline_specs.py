@@ -4,41 +4,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
 
-import numpy as np
-
 from bayes_ivsurv.arrays import Floats
 from bayes_ivsurv.data.grids import Grid, Knots, StepTimes
-from bayes_ivsurv.data.knots import observed_times, place_breaks
+from bayes_ivsurv.data.knots import (
+    checked_count_or_times,
+    checked_times,
+    observed_times,
+    place_breaks,
+)
 from bayes_ivsurv.data.response import Response
 from bayes_ivsurv.errors import DataError
 
 MOST_KNOTS = 100
 MOST_STEPS = 1000
 HIGHEST_DEGREE = 5
-
-
-def _times(values: object, keyword: str, most: int) -> tuple[float, ...]:
-    try:
-        times = np.asarray(values, dtype=float)
-    except (TypeError, ValueError):
-        times = np.array(np.nan)
-    if times.ndim != 1 or not np.isfinite(times).all() or (times < 0).any():
-        raise DataError(f"{keyword} must be a list of finite, non-negative times; got {values!r}.")
-    if (np.diff(times) <= 0).any():
-        raise DataError(f"{keyword} must be increasing, with no repeats; got {times.tolist()}.")
-    if len(times) > most:
-        raise DataError(f"{keyword} may hold at most {most} times; got {len(times)}.")
-    return tuple(times.tolist())
-
-
-def _count_or_times(values: object, keyword: str) -> int | tuple[float, ...] | None:
-    if values is None:
-        return None
-    if not isinstance(values, Integral):
-        return _times(values, keyword, MOST_KNOTS)
-    if not 0 <= int(values) <= MOST_KNOTS:
-        raise DataError(f"{keyword} must be a count from 0 to {MOST_KNOTS}; got {values}.")
-    return int(values)
 
 
 @dataclass(frozen=True)
@@ -56,14 +35,16 @@ class Spline:
     boundary: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "knots", _count_or_times(self.knots, "knots"))
+        object.__setattr__(self, "knots", checked_count_or_times(self.knots, "knots", MOST_KNOTS))
         if not isinstance(self.degree, Integral) or not 0 <= self.degree <= HIGHEST_DEGREE:
             raise DataError(
                 f"degree must be a whole number from 0 to {HIGHEST_DEGREE}; got {self.degree!r}."
             )
         object.__setattr__(self, "degree", int(self.degree))
         if self.boundary is not None:
-            object.__setattr__(self, "boundary", _times(self.boundary, "boundary", MOST_KNOTS))
+            object.__setattr__(
+                self, "boundary", checked_times(self.boundary, "boundary", MOST_KNOTS)
+            )
             if len(self.boundary) != 2:
                 raise DataError(f"boundary must be two times; got {list(self.boundary)}.")
 
@@ -93,7 +74,7 @@ class Piecewise:
     cuts: int | Sequence[float] | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "cuts", _count_or_times(self.cuts, "cuts"))
+        object.__setattr__(self, "cuts", checked_count_or_times(self.cuts, "cuts", MOST_KNOTS))
 
     def place(self, response: Response, weights: Floats, origin: float) -> Grid:
         """Fix the cuts for one stratum, whose follow-up starts at ``origin``."""
@@ -112,7 +93,7 @@ class Step:
 
     def __post_init__(self) -> None:
         if self.times is not None:
-            object.__setattr__(self, "times", _times(self.times, "times", MOST_STEPS))
+            object.__setattr__(self, "times", checked_times(self.times, "times", MOST_STEPS))
             if not self.times or self.times[0] == 0:
                 raise DataError("A Step's times are the steps' right ends: give some, above 0.")
 
