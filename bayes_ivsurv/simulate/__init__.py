@@ -1,6 +1,7 @@
 """Seeded data generators. Each returns a table, and its docstring gives the formula to fit."""
 
 from bayes_ivsurv.simulate.copulas import copula_uniforms
+from bayes_ivsurv.simulate.cross_ratio import cross_ratio_design, true_cross_ratio
 from bayes_ivsurv.simulate.informative import informative_censoring_design
 from bayes_ivsurv.simulate.paired import paired_times
 from bayes_ivsurv.simulate.switching import treatment_switch_design
@@ -14,10 +15,12 @@ from bayes_ivsurv.simulate.wang import (
 __all__ = [
     "association_design",
     "copula_uniforms",
+    "cross_ratio_design",
     "current_status_design",
     "informative_censoring_design",
     "marginal_cox_design",
     "paired_times",
     "treatment_switch_design",
+    "true_cross_ratio",
     "visit_process_design",
 ]
