@@ -2,6 +2,7 @@
 
 from bayes_ivsurv.simulate.copulas import copula_uniforms
 from bayes_ivsurv.simulate.cross_ratio import cross_ratio_design, true_cross_ratio
+from bayes_ivsurv.simulate.gap_times import gap_times_design, true_joint_cdf
 from bayes_ivsurv.simulate.informative import informative_censoring_design
 from bayes_ivsurv.simulate.paired import paired_times
 from bayes_ivsurv.simulate.switching import treatment_switch_design
@@ -17,10 +18,12 @@ __all__ = [
     "copula_uniforms",
     "cross_ratio_design",
     "current_status_design",
+    "gap_times_design",
     "informative_censoring_design",
     "marginal_cox_design",
     "paired_times",
     "treatment_switch_design",
     "true_cross_ratio",
+    "true_joint_cdf",
     "visit_process_design",
 ]
