@@ -5,7 +5,7 @@ its linear predictor and the baseline cumulative hazard at its two ends. Derivat
 those forms, and meet the design matrices once, at the end.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -131,6 +131,20 @@ def chain(
                 if i != j:
                     _add(second, (b, a), term)
     return Jet(value, first, second)
+
+
+def mover(offset: int) -> Callable[[Jet], Jet]:
+    """Restates jets for a vector in which their parameters come ``offset`` places later."""
+    forms: dict[Form, Form] = {}
+
+    def move(jet: Jet) -> Jet:
+        for form in jet.first:
+            forms.setdefault(form, Form(form.design, form.start + offset))
+        first = {forms[form]: slope for form, slope in jet.first.items()}
+        second = {(forms[a], forms[b]): curvature for (a, b), curvature in jet.second.items()}
+        return Jet(jet.value, first, second)
+
+    return move
 
 
 def log1mexp(x: Floats) -> Floats:

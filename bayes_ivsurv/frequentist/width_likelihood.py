@@ -7,7 +7,7 @@ import numpy as np
 from bayes_ivsurv.arrays import Flags, Floats, Integers
 from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.frequentist.copulas import Span
-from bayes_ivsurv.frequentist.jets import Form, Jet
+from bayes_ivsurv.frequentist.jets import Jet, mover
 from bayes_ivsurv.frequentist.likelihood import Likelihood, left_ends, weighted_total
 from bayes_ivsurv.frequentist.margins import Margin
 from bayes_ivsurv.frequentist.newton import Derivatives
@@ -60,23 +60,9 @@ class WidthLikelihood:
         def contribution(point: Floats) -> Jet:
             event, _ = event_at(point[:offset])
             width, log_hazard = width_at(point[offset:])
-            move = _mover(offset)
+            move = mover(offset)
             width = Span(move(width.start), width.gap and move(width.gap), width.bounded)
             mass = self.copula.log_mass(event, width)
             return mass if log_hazard is None else mass + move(log_hazard)
 
         return contribution
-
-
-def _mover(offset: int) -> Callable[[Jet], Jet]:
-    """Restates jets for a vector in which their parameters come ``offset`` places later."""
-    forms: dict[Form, Form] = {}
-
-    def move(jet: Jet) -> Jet:
-        for form in jet.first:
-            forms.setdefault(form, Form(form.design, form.start + offset))
-        first = {forms[form]: slope for form, slope in jet.first.items()}
-        second = {(forms[a], forms[b]): curvature for (a, b), curvature in jet.second.items()}
-        return Jet(jet.value, first, second)
-
-    return move
