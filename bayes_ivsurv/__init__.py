@@ -11,6 +11,9 @@ if TYPE_CHECKING:
     from bayes_ivsurv import simulate as simulate
     from bayes_ivsurv.data import datasets as datasets
     from bayes_ivsurv.data.reading import read_table as read_table
+    from bayes_ivsurv.data.surfaces import Polynomial as Polynomial
+    from bayes_ivsurv.data.surfaces import Regions as Regions
+    from bayes_ivsurv.data.surfaces import TensorSpline as TensorSpline
     from bayes_ivsurv.errors import ConvergenceWarning as ConvergenceWarning
     from bayes_ivsurv.errors import DataError as DataError
     from bayes_ivsurv.errors import DataWarning as DataWarning
@@ -19,6 +22,7 @@ if TYPE_CHECKING:
     from bayes_ivsurv.models.aft import AcceleratedFailureTime as AcceleratedFailureTime
     from bayes_ivsurv.models.copula import Copula as Copula
     from bayes_ivsurv.models.cox import Cox as Cox
+    from bayes_ivsurv.models.cross_ratio import CrossRatio as CrossRatio
     from bayes_ivsurv.models.informative import InformativeCensoring as InformativeCensoring
     from bayes_ivsurv.models.marginal_cox import MarginalCox as MarginalCox
     from bayes_ivsurv.models.odds import ProportionalOdds as ProportionalOdds
@@ -42,12 +46,14 @@ __version__ = "0.1.0"
 _MODULES = {"datasets": "data.datasets", "frequentist": "frequentist", "simulate": "simulate"}
 _NAMES = {
     "data.reading": ("read_table",),
+    "data.surfaces": ("Polynomial", "Regions", "TensorSpline"),
     "errors": ("ConvergenceWarning", "DataError", "DataWarning"),
     "estimate": ("Estimate",),
     "models.additive": ("AdditiveHazards",),
     "models.aft": ("AcceleratedFailureTime",),
     "models.copula": ("Copula",),
     "models.marginal_cox": ("MarginalCox",),
+    "models.cross_ratio": ("CrossRatio",),
     "models.informative": ("InformativeCensoring",),
     "models.visit_process": ("VisitProcess",),
     "models.cox": ("Cox",),

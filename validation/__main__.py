@@ -7,7 +7,7 @@ import sys
 import warnings
 
 import bayes_ivsurv as biv
-from validation import correlated, informative, modes, packages, sampling, studies
+from validation import correlated, cross_ratio, informative, modes, packages, sampling, studies
 from validation.checks import run
 
 
@@ -17,7 +17,9 @@ def main(words: list[str]) -> int:
     warnings.simplefilter("ignore", biv.ConvergenceWarning)
     warnings.simplefilter("ignore", biv.DataWarning)
     suites = (
-        (studies,) if "--studies" in words else (packages, modes, sampling, correlated, informative)
+        (studies,)
+        if "--studies" in words
+        else (packages, modes, sampling, correlated, informative, cross_ratio)
     )
     words = [word for word in words if word != "--studies"]
     cases = [

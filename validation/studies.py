@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 import bayes_ivsurv as biv
+from bayes_ivsurv.inference.nuts import Sampling
 from bayes_ivsurv.models.base import Model
 from validation.checks import Case, Check, between, near, shown
 from validation.correlated import WIDE
+from validation.cross_ratio import PLAIN, TRUNCATED
 from validation.informative import VISITS
 
 REPLICATES = 500
@@ -22,9 +24,10 @@ def replicated(one: Callable[[int], dict[str, float]], count: int = REPLICATES) 
     return pd.DataFrame([one(seed) for seed in range(count)])
 
 
-def short_fit(model: Model, seed: int) -> biv.Fit:
-    """One chain, which is enough to place an interval's ends for a count of coverage."""
-    return model.fit(draws=800, chains=1, tune=200, seed=seed, progress=False, target_accept=0.9)
+def short_fit(model: Model, seed: int, draws: int = 800) -> biv.Fit:
+    """One chain, which places an interval's ends well enough to count coverage. It has no notes."""
+    settings = Sampling(draws, chains=1, tune=200, seed=seed, target_accept=0.9)
+    return biv.Fit(model, *model._draw(settings, progress=False))
 
 
 def covers(band: Any, truth: Any) -> Any:
@@ -80,7 +83,7 @@ def _informative_censoring() -> Iterator[Check]:
             biv.InformativeCensoring, "Interval(left, right) ~ x", data, follow_up="follow_up"
         )
         right = model(family="gumbel", tau=0.5)
-        summary = short_fit(right, seed).summary().loc[truth.index]
+        summary = short_fit(right, seed, 500).summary().loc[truth.index]
         row = {f"coverage of {name}": value for name, value in covers(summary, truth).items()}
         row["bias of the posterior mean"] = summary["mean"]["x"] - truth["x"]
         others = {
@@ -114,12 +117,60 @@ def _visit_process() -> Iterator[Check]:
     yield shown("bias of the posterior mean of x", bias, 0.0595, "the paper's estimator")
 
 
+def _cross_ratio(truncated: bool) -> Iterator[Check]:
+    """The designs of Hu's Tables 1.1 and 3.1, at the quartiles of the observed times."""
+    large = biv.simulate.cross_ratio_design(200_000, truncated=truncated, seed=0)
+    points = list(product(large[["time1", "time2"]].stack().quantile([0.25, 0.5, 0.75]), repeat=2))
+    truth = biv.simulate.true_cross_ratio("frank", *np.transpose(points))
+
+    def one(seed: int) -> dict[str, float]:
+        data, row = biv.simulate.cross_ratio_design(truncated=truncated, seed=seed), {}
+        for label, calibrate in (("calibrated", True), ("raw", False)):
+            model = biv.CrossRatio(
+                f"{TRUNCATED if truncated else PLAIN} ~ 1", data, calibrate=calibrate
+            )
+            band = short_fit(model, seed).predict("cross_ratio", times=points)
+            row |= dict(covers(band, truth).add_prefix(label))
+        return row
+
+    shares = replicated(one).mean()
+    yield between("mean of nine points", shares.filter(like="calibrated").mean(), 0.92, 0.98)
+    yield between("worst point", shares.filter(like="calibrated").min(), 0.89, 1)
+    yield shown(
+        "raw, mean of nine points", shares.filter(like="raw").mean(), 0.95, "for comparison"
+    )
+
+
+def _kernel(margin_effect: float) -> Iterator[Check]:
+    """The design of Hu's Table 2.3, by the posterior's mode and its normal approximation."""
+
+    def one(seed: int) -> dict[str, float]:
+        design = {"design": "clayton", "covariate": "continuous", "margin_effect": margin_effect}
+        data = biv.simulate.cross_ratio_design(400, effect=0.5, seed=seed, **design)  # type: ignore[arg-type]
+        row = (
+            biv.CrossRatio(f"{PLAIN} ~ x", data, surface=biv.Polynomial(1))
+            .mode()
+            .summary()
+            .loc["x"]
+        )
+        return {"estimate": row["estimate"], "covers": covers(row, 0.5)}
+
+    results = replicated(one)
+    yield near("mean effect", results["estimate"].mean(), 0.5, 3 * results["estimate"].sem())
+    yield shown("its SD", results["estimate"].std(), 0.30, "the thesis's")
+    yield between("coverage", results["covers"].mean(), 0.92, 0.98)
+
+
 def cases() -> Iterator[Case]:
     """Every study."""
     yield Case("coverage, informative", _informative_censoring)
     yield Case("coverage, visits", _visit_process)
     for baseline in ("spline", "step"):
         yield Case(f"coverage, marginal-cox, {baseline}", partial(_marginal_cox, baseline))
+    for label, truncated in (("Table 1.1", False), ("Table 3.1", True)):
+        yield Case(f"coverage, cross-ratio, {label}", partial(_cross_ratio, truncated))
+    for effect in (0.0, 2.0):
+        yield Case(f"kernel, with an effect of {effect:g} on the margins", partial(_kernel, effect))
     for method, cell in product(("score", "split"), ((0.0, 0.0), (0.5, 1.0))):
         name = f"fit test, {method}, effect {cell[0]}, dependence {cell[1]}"
         yield Case(name, partial(_fit_test_size, method, *cell))

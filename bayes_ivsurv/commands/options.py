@@ -16,10 +16,10 @@ class ModelOptions:
     """The model and its keywords.
 
     Attributes:
-        model: cox, odds, aft, additive, marginal-cox, copula, informative or visits.
+        model: cox, odds, aft, additive, marginal-cox, copula, informative, visits or cross-ratio.
         baseline: spline, piecewise, step, weibull, exponential, loglogistic or lognormal. Or with
             settings, such as 'Spline(knots=[6, 12], degree=2)'.
-        strata: A column whose groups each have their own baseline. May be repeated.
+        strata: A column whose groups each have their own baseline or surface. May be repeated.
         cluster: In long data, the subject's column.
         margin: In long data, the event type's column.
         common_baseline: Whether event types share a baseline. By default they do not.
@@ -33,6 +33,9 @@ class ModelOptions:
         width_baseline: For the informative model, the baseline of the interval's width.
         history: A file of step changes in the covariates.
         subject: The column that the history shares with the data, where that is not plain.
+        surface: The cross-ratio's, such as 'Polynomial(2)', 'Regions([12], [12])' or
+            'TensorSpline()'.
+        bandwidth: The cross-ratio's kernel, in a continuous covariate's units.
         calibrate: Whether a pseudo-posterior is calibrated to the sandwich. By default it is.
         weights: A column of frequency weights.
         prior: A parameter or group with its prior, such as 'age=Normal(0, 0.1)'. May be repeated.
@@ -54,6 +57,8 @@ class ModelOptions:
     width_baseline: str | None = None
     history: Path | None = None
     subject: str | None = None
+    surface: str | None = None
+    bandwidth: float | None = None
     calibrate: bool | None = None
     weights: str | None = None
     prior: tuple[str, ...] | None = None

@@ -7,11 +7,13 @@ from contextlib import suppress
 from typing import Any
 
 from bayes_ivsurv.commands.options import ModelOptions, ReadingOptions
+from bayes_ivsurv.data.surfaces import Polynomial, Regions, TensorSpline
 from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.models.registry import model_class
 from bayes_ivsurv.parts.baseline_specs import Piecewise, Spline, Step
 from bayes_ivsurv.parts.priors import Prior, prior_families
 
+_SURFACES = {kind.__name__: kind for kind in (Polynomial, Regions, TensorSpline)}
 _BASELINES = {kind.__name__: kind for kind in (Spline, Piecewise, Step)}
 
 
@@ -65,6 +67,8 @@ def model_keywords(options: ModelOptions, reading: ReadingOptions) -> dict[str, 
             raise DataError(f"{flag} does not apply to --model {options.model}.")
         if name.endswith("baseline") and isinstance(value, str) and "(" in value:
             keywords[name] = construct(value, _BASELINES, flag)
+    if options.surface is not None:
+        keywords["surface"] = construct(options.surface, _SURFACES, "--surface")
     if options.history is not None:
         keywords["history"] = reading.read(options.history)
     if options.tau is not None and "(" in options.tau:

@@ -46,12 +46,12 @@ def derivative(function: Callable[[Floats], Floats], point: Floats, bounded: Fla
     return result / (2 * steps)
 
 
-def inverse_root(curvature: Floats, floor: Floats | float = 0.0, damping: float = 0.0) -> Floats:
+def inverse_root(curvature: Floats, floor: Floats | float = 1e-14, damping: float = 0.0) -> Floats:
     """A matrix ``R`` such that ``R @ R.T`` inverts the curvature, made positive definite.
 
     A flat direction gets a huge variance. It reaches only the parameters that it involves.
     """
-    scale = np.sqrt(np.abs(np.diag(curvature)) + floor + 1e-14)
+    scale = np.sqrt(np.abs(np.diag(curvature)) + floor)
     values, vectors = np.linalg.eigh(curvature / np.outer(scale, scale))
     return vectors / np.sqrt(np.maximum(np.abs(values), _FLATTEST) + damping) / scale[:, None]
 
@@ -98,7 +98,11 @@ def _survey(objective: Objective, point: Floats, bounded: Flags) -> Summit:
 
 def _step(here: Summit, bounded: Flags, limits: Floats, damping: float) -> Floats:
     """The top of the quadratic model within the limits, found through its dual."""
-    root = inverse_root(here.curvature, np.abs(here.gradient) * bounded, damping)
+    # A bounded value that has grown huge is measured against its own size.
+    size = np.where(bounded, np.maximum(here.point, 1), 1)
+    root = inverse_root(
+        here.curvature, np.abs(here.gradient) * bounded / size + 1e-14 / size**2, damping
+    )
     free = root.T @ here.gradient
     normals = limits @ root
     lengths = np.linalg.norm(normals, axis=1)
@@ -108,12 +112,12 @@ def _step(here: Summit, bounded: Flags, limits: Floats, damping: float) -> Float
         return here.point + root @ free
 
     # The nearest feasible point, by least-distance programming (Lawson and Hanson 1974, ch. 23).
-    size = np.linalg.norm(free)
-    system = np.vstack([normals.T, shortfall / size])
+    length = np.linalg.norm(free)
+    system = np.vstack([normals.T, shortfall / length])
     target = np.append(np.zeros(len(free)), 1.0)
     multipliers = nnls(system, target, maxiter=50 * system.shape[1])[0]
     residual = system @ multipliers - target
-    point = here.point + root @ (free - size * residual[:-1] / residual[-1])
+    point = here.point + root @ (free - length * residual[:-1] / residual[-1])
     held = (multipliers[: bounded.sum()] > 0) | (point[bounded] < 1e-10 * here.point[bounded])
     point[bounded] = np.where(held, 0, point[bounded])
     return point

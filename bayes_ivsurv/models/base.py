@@ -23,7 +23,7 @@ from bayes_ivsurv.inference.nuts import Sampling, sample
 from bayes_ivsurv.inference.program import Program
 from bayes_ivsurv.models.sweeping import Recipe, sweep
 from bayes_ivsurv.parts.baseline_specs import BaselineSpec
-from bayes_ivsurv.parts.parameters import Layout, Parameters
+from bayes_ivsurv.parts.parameters import Block, Layout, Parameters
 from bayes_ivsurv.parts.prior_choice import ChosenPrior
 from bayes_ivsurv.parts.priors import Prior
 from bayes_ivsurv.parts.smoothing import WEIGHTS
@@ -304,29 +304,32 @@ class Model(ABC):
     def _likelihood_mode(self) -> Mode:
         return likelihood_mode(self.program, self._kink)
 
+    @property
+    def _estimated(self) -> tuple[Block, ...]:
+        """The leading blocks, whose every element is reported and should have a finite estimate."""
+        return self.layout.blocks[:1]
+
     def _unbounded(self) -> list[str]:
         """The coefficients that the likelihood alone does not hold to finite values."""
-        layout = self.program.layout
-        place = layout.packing.place("coefficients")
-        mode = self._likelihood_mode
+        names = np.array([name for block in self._estimated for name in block.labels], dtype=object)
+        mode, place = self._likelihood_mode, slice(len(names))
         sizes = np.abs(mode.summit.point[place])
-        errors = np.linalg.norm(mode.root[place], axis=1) / layout.unit[place]
+        errors = np.linalg.norm(mode.root[place], axis=1) / self.layout.unit[place]
         # A coefficient that drags the baseline along runs away slowly, and the search stops short.
         runaway = (sizes > _RUNAWAY) & ((sizes < 2 * errors) | (not mode.summit.converged))
-        names = np.array(self.program.coords["coefficient"], dtype=object)
         return names[(errors > _UNBOUNDED) | runaway].tolist()
 
     def _doubts(self, trace: xr.DataTree) -> tuple[str, ...]:
         """What a reader of these draws should know about the model."""
-        return (*self._led_by_prior(trace["posterior"]["coefficients"]), *self._constraint_notes())
+        draws = [trace["posterior"][block.name].to_numpy() for block in self._estimated]
+        return (*self._led_by_prior(np.concatenate(draws, axis=-1)), *self._constraint_notes())
 
-    def _led_by_prior(self, draws: Any) -> list[str]:
+    def _led_by_prior(self, draws: Floats) -> list[str]:
         """A note for each coefficient whose posterior says more of the prior than of the data."""
-        priors = {chosen.name: chosen for chosen in self.priors}
-        notes = []
-        spreads = draws.std(("chain", "draw")).to_numpy()
-        for name, spread in zip(self.program.coords["coefficient"], spreads, strict=True):
-            kept = spread / vars(priors[name].prior)["sigma"]
+        priors, notes = {chosen.name: chosen for chosen in self.priors}, []
+        names = [name for block in self._estimated for name in block.labels]
+        for name, spread in zip(names, draws.std(axis=(0, 1)), strict=True):
+            kept = spread / vars(priors[name].prior)["sigma"] if name in priors else 0
             if kept > 0.2 and name in self._unbounded():
                 notes.append(f"{_no_estimate(name)} Its posterior is finite, but led by the prior.")
             elif kept > 0.7 and priors[name].is_default:

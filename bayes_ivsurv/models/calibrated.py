@@ -71,7 +71,10 @@ class Calibrated(Model):
         return replace(self.program, calibration=calibration)
 
     def _flat_root(self, mode: Mode) -> Floats:
-        if not self.calibrate or not np.isfinite(mode.root).all():
+        return self._sandwich_root(mode) if self.calibrate else mode.root
+
+    def _sandwich_root(self, mode: Mode) -> Floats:
+        if not np.isfinite(mode.root).all():
             return mode.root
         values, axes = np.linalg.eigh(mode.root.T @ self._variability(mode.vector) @ mode.root)
         return mode.root @ (axes * np.sqrt(np.maximum(values, 0)))

@@ -13,6 +13,15 @@ from bayes_ivsurv.models.regression import Regression, frozen_baseline
 from bayes_ivsurv.results.analysis import Outcome, Population, Prediction, Request
 
 
+def clustered_outcomes(clustered: ClusteredStudy) -> Mapping[str, Outcome]:
+    """Each event type's data, by name."""
+    weights, source = clustered.clusters.sample.weights, clustered.source
+    return {
+        name: Outcome(response, weights[rows], source[rows])
+        for name, (response, rows) in clustered.outcomes().items()
+    }
+
+
 class Clustered(Regression):
     """A model whose margin is fitted to the long form of its data."""
 
@@ -41,11 +50,7 @@ class Clustered(Regression):
 
     @property
     def outcomes(self) -> Mapping[str, Outcome]:
-        weights, source = self.margin.sample.weights, self.clustered.source
-        return {
-            name: Outcome(response, weights[rows], source[rows])
-            for name, (response, rows) in self.clustered.outcomes().items()
-        }
+        return clustered_outcomes(self.clustered)
 
     @property
     def covariate_columns(self) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ from bayes_ivsurv.models.aft import AcceleratedFailureTime
 from bayes_ivsurv.models.base import Model
 from bayes_ivsurv.models.copula import Copula
 from bayes_ivsurv.models.cox import Cox
+from bayes_ivsurv.models.cross_ratio import CrossRatio
 from bayes_ivsurv.models.informative import InformativeCensoring
 from bayes_ivsurv.models.marginal_cox import MarginalCox
 from bayes_ivsurv.models.odds import ProportionalOdds
@@ -28,6 +29,7 @@ MODELS: dict[str, type[Model]] = {
         MarginalCox,
         InformativeCensoring,
         VisitProcess,
+        CrossRatio,
         Copula,
     )
 }

@@ -118,6 +118,10 @@ class VisitProcess(Calibrated):
         return _holding(program, self.layout.packing.split(likelihood_mode(program).vector)[VISITS])
 
     @property
+    def _estimated(self) -> tuple[Block, ...]:
+        return self.layout.blocks
+
+    @property
     def _weak_prior(self) -> JointPrior:
         return self._prior_from(PriorChoice(None))
 

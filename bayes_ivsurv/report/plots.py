@@ -48,6 +48,13 @@ def finish(ax: Axes, across: str, up: str, caption: str) -> None:
     ax.grid(alpha=0.2)
 
 
+def as_ratio(ax: Axes) -> None:
+    """Put the vertical axis on the log scale, with a line at 1."""
+    ax.set_yscale("log", base=2)
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.axhline(1, color="#555555", lw=0.8)
+
+
 def draw_lines(ax: Axes, lines: Sequence[Line], legend_title: str | None) -> None:
     """Each line with its band and overlay, and a legend."""
     handles = []

@@ -15,6 +15,8 @@ from bayes_ivsurv.inference.program import Program
 from bayes_ivsurv.parts.parameters import Layout, Parameters
 from bayes_ivsurv.parts.prior_choice import ChosenPrior
 
+FEW_AT_RISK = 10
+
 
 @dataclass(frozen=True, eq=False)
 class Population:

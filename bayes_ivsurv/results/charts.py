@@ -13,8 +13,9 @@ from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.frequentist import turnbull
 from bayes_ivsurv.report import plots
 from bayes_ivsurv.results import tables
-from bayes_ivsurv.results.analysis import Analysis, Outcome, Population, Request
+from bayes_ivsurv.results.analysis import FEW_AT_RISK, Analysis, Outcome, Population, Request
 from bayes_ivsurv.results.quantities import QUANTITIES, check_numbers
+from bayes_ivsurv.results.surface_chart import Surfaced, draw_surface
 
 if TYPE_CHECKING:
     from bayes_ivsurv.results.fit import Fit
@@ -46,6 +47,7 @@ class Chart:
     level: float = 0.95
     band: str = "pointwise"
     turnbull: bool = True
+    slices: Any = None
 
 
 def draw(fit: "Fit", chart: Chart, ax: Axes | None) -> Axes:
@@ -54,13 +56,29 @@ def draw(fit: "Fit", chart: Chart, ax: Axes | None) -> Axes:
     if request.quantity == "tau":
         raise DataError("tau is one number, with no curve. Plot 'cross_ratio', or predict 'tau'.")
     if request.quantity not in model.quantities:
-        model.evaluate(
-            request, fit.vectors, tables.population_of(model, None)
-        )  # which says why not
+        # The model says why not.
+        model.evaluate(request, fit.vectors, tables.population_of(model, None))
+    if chart.slices is not None:
+        if request.times is not None or request.quantity in QUANTITIES:
+            raise DataError(
+                "slices= is for a quantity of two times, and takes the place of times=."
+            )
+        ends = (
+            model.extent[0]
+            if isinstance(model, Surfaced)
+            else (0, tables.outcome_of(model, None).response.last_time)
+        )
+        across = np.linspace(ends[0], ends[1], _POINTS // 2 + 1)[1:]
+        pairs = [
+            (first, second) for second in check_numbers(chart.slices, "slices") for first in across
+        ]
+        chart = replace(chart, request=replace(request, times=pairs))
+    elif isinstance(model, Surfaced) and request.times is None:
+        return draw_surface(fit, model, chart.by, chart.values, chart.level, chart.band, ax)
     lines = []
     for label, population, rows in _groups(fit, chart):
         if request.quantity not in QUANTITIES:
-            lines.append(_joint_line(fit, chart, label, population))
+            lines += _joint_lines(fit, chart, label, population)
             continue
         for margin in (request.margin is None and model.margins) or [request.margin]:
             parts = [label] * (chart.by is not None) + [margin] * (margin != request.margin)
@@ -70,10 +88,14 @@ def draw(fit: "Fit", chart: Chart, ax: Axes | None) -> Axes:
     ax = plots.new_axes() if ax is None else ax
     plots.draw_lines(ax, lines, chart.by)
     caption = f"Posterior median with {100 * chart.level:g}% {chart.band} credible band"
-    plots.finish(ax, _ACROSS[lines[0].table.columns[0]], _axis_name(model, request), caption)
-    ax.set_ylim(0, 1.02 if request.quantity.endswith("survival") else None)
+    reverse = " (reverse time)" * any("in reverse" in note for note in model.study.notes)
+    plots.finish(
+        ax, _ACROSS[lines[0].table.columns[0]], _axis_name(model, request), caption + reverse
+    )
     if request.quantity == "cross_ratio":
-        ax.axhline(1, color="#555555", lw=0.8)
+        plots.as_ratio(ax)
+    else:
+        ax.set_ylim(0, 1.02 if request.quantity.endswith("survival") else None)
     ax.margins(x=0)
     return ax
 
@@ -89,21 +111,28 @@ def _axis_name(model: Analysis, request: Request) -> str:
     )
 
 
-def _joint_line(fit: "Fit", chart: Chart, label: str, population: Population) -> plots.Line:
-    """A curve along pairs of times, against whichever time varies."""
+def _joint_lines(fit: "Fit", chart: Chart, label: str, population: Population) -> list[plots.Line]:
+    """Curves along pairs of times: against one time, for each value of the other."""
     prediction = fit.model.evaluate(chart.request, fit.vectors, population)
     table = tables.tidy(prediction, pd.DataFrame(index=[0]), chart.level, chart.band)
-    if "t1" in table:
-        fixed = [name for name in ("t2", "t1") if table[name].nunique() == 1]
-        if fixed:
-            table = table.drop(columns=fixed[0])
-        elif (table["t1"] == table["t2"]).all():
-            table = table.drop(columns="t2").rename(columns={"t1": "both"})
-        else:
-            raise DataError(
-                "A curve needs times=[(t1, t2), ...] with one time fixed, or both equal."
-            )
-    return plots.Line(label, table.sort_values(table.columns[0]))
+    if "t1" not in table:
+        return [plots.Line(label, table.sort_values("time"))]
+    if (table["t1"] == table["t2"]).all():
+        table = table.drop(columns="t2").rename(columns={"t1": "both"})
+        return [plots.Line(label, table.sort_values("both"))]
+    fixed, varying = sorted(("t2", "t1"), key=lambda name: table[name].nunique())
+    if table[fixed].nunique() > len(plots.COLOURS):
+        raise DataError(
+            "Curves need times=[(t1, t2), ...] with one time at a few values, or both equal."
+        )
+    if isinstance(fit.model, Surfaced) and chart.slices is not None:
+        sparse = fit.model.at_risk(table[["t1", "t2"]].to_numpy(), population) < FEW_AT_RISK
+        table.loc[sparse, ["estimate", "lower", "upper"]] = np.nan
+    lead = "" if chart.by is None else f"{label}, "
+    return [
+        plots.Line(f"{lead}{fixed} = {value:.4g}", rows.drop(columns=fixed).sort_values(varying))
+        for value, rows in table.groupby(fixed)
+    ]
 
 
 def _groups(fit: "Fit", chart: Chart) -> list[tuple[str, Population, Flags | None]]:

@@ -253,7 +253,7 @@ class Fit:
 
     def plot(
         self,
-        quantity: str = "survival",
+        quantity: str | None = None,
         by: str | None = None,
         ax: "Axes | None" = None,
         *,
@@ -264,18 +264,24 @@ class Fit:
         margin: str | None = None,
         given: Any = None,
         turnbull: bool = True,
+        slices: Any = None,
     ) -> "Axes":
         """A quantity with its band, for the sample or for each group of ``by``.
 
         A group's curve averages over its own members, as Turnbull's estimate does, which is drawn
         over survival and the cumulative hazard. With ``values``, each curve is standardised over
         the whole sample instead, as in ``contrast``, and nothing is drawn over it.
+
+        The quantity is by default survival, or a ``CrossRatio``'s surface. That is a contour plot,
+        of the second group over the first if ``by`` has two. ``slices`` gives values of the second
+        time at which a quantity of two times is drawn against the first.
         """
         from bayes_ivsurv.results.charts import Chart, draw
 
         check_band(level, band)
+        quantity = quantity or next(iter(self.model.quantities), "survival")
         request = Request(quantity, times, None, margin, given)
-        return draw(self, Chart(request, by, values, level, band, turnbull), ax)
+        return draw(self, Chart(request, by, values, level, band, turnbull, slices), ax)
 
     def crosscheck(self, external: External | None = None) -> pd.DataFrame:
         """The posterior, the flat-prior mode and the frequentist fits, with a ``verdict`` a row.

@@ -3,15 +3,16 @@
 import os
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_ivsurv.errors import ConvergenceWarning, DataError, DataWarning
+from bayes_ivsurv.errors import ConvergenceWarning, DataError, DataWarning, warn
 from bayes_ivsurv.files import write_text
 from bayes_ivsurv.report import page, text
 from bayes_ivsurv.results.analysis import Analysis
+from bayes_ivsurv.results.surface_chart import Surfaced
 
 if TYPE_CHECKING:
     from bayes_ivsurv.results.fit import Fit
@@ -54,7 +55,8 @@ def _sections(fit: "Fit") -> list[page.Section]:
         page.Section(
             "Curves",
             "Each curve averages over its group's members. Turnbull's estimate assumes no model, "
-            "so a band that strays far from it is a sign of poor fit.",
+            "so a band that strays far from it is a sign of poor fit."
+            * ("survival" in model.quantities),
             figures=_figures(fit),
         ),
         _crosscheck(fit),
@@ -108,6 +110,10 @@ def _figures(fit: "Fit") -> list[page.Picture]:
     charts += [("hazard", by_each[0], margin) for margin in margins]
     charts += [(quantity, None, None) for quantity in ("joint_survival", "cross_ratio")]
     pictures = []
+    if isinstance(fit.model, Surfaced):
+        return _surface_figures(
+            fit, fit.model, [name for name in groupings if frame[name].nunique() == 2]
+        )
     for quantity, by, margin in charts:
         if quantity not in fit.model.quantities:
             continue
@@ -120,4 +126,25 @@ def _figures(fit: "Fit") -> list[page.Picture]:
             continue  # A step baseline has no hazard.
         whom = f"by {by}" if by else "in the whole sample"
         pictures.append(page.picture(ax, f"{ax.get_ylabel()}, {whom}"))
+    return pictures
+
+
+def _surface_figures(fit: "Fit", model: Surfaced, binary: list[str]) -> list[page.Picture]:
+    low, high = model.extent[1]
+    charts: dict[str, dict[str, Any]] = {
+        "The cross-ratio": {},
+        "Slices of it, where enough pairs are at risk": {
+            "slices": low + (high - low) * np.array([0.15, 0.4])
+        },
+        **{
+            f"The ratio of the two surfaces, by {name}": {"by": name}
+            for name in binary[:_MOST_CHARTS]
+        },
+    }
+    pictures = []
+    for caption, keywords in charts.items():
+        try:
+            pictures.append(page.picture(fit.plot(ax=page.picture_axes(), **keywords), caption))
+        except DataError as reason:
+            warn(str(reason))
     return pictures

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_ivsurv.data.grids import Knots, StepTimes
+from bayes_ivsurv.data.surfaces import Polynomial, Regions, TensorKnots
 from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.files import atomic_path
 from bayes_ivsurv.parts.baseline_specs import Placed
@@ -23,7 +24,10 @@ _VERSION_KEY = "bayes_ivsurv_format"
 
 # The only classes that a file can name. Their names and fields are part of the format.
 _RECORDS: dict[str, type] = {
-    **{record.__name__: record for record in (Knots, StepTimes, Placed, ChosenPrior)},
+    **{
+        record.__name__: record
+        for record in (Knots, StepTimes, Placed, ChosenPrior, Polynomial, Regions, TensorKnots)
+    },
     **prior_families(),
 }
 

@@ -29,8 +29,14 @@ def test_a_constant_history_gives_the_time_fixed_result(model, trial):
 
 
 def test_a_switch_of_treatment_is_recovered(fit):
-    row = fit.summary().loc["treated"]
-    assert 0 < row.lower < 0.7 < row.upper
+    sets = [
+        biv.simulate.treatment_switch_design(400, effect=0.7, link="cox", seed=seed)
+        for seed in range(16)
+    ]
+    modes = [
+        biv.Cox(FORMULA, data, history=history).mode().params["treated"] for data, history in sets
+    ]
+    assert np.mean(modes) == pytest.approx(0.7, abs=3 * fit.summary().loc["treated", "sd"] / 4)
     assert fit.crosscheck().loc["treated", "verdict"] == "agrees"
 
 

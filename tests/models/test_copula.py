@@ -1,4 +1,3 @@
-import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
@@ -35,7 +34,7 @@ def test_the_truth_is_recovered_and_the_estimators_agree(fit):
     mode, mle = fit.model.mode(flat=True), fit.model.frequentist()
     assert ((mode.params - mle.params) / mle.se).abs().max() < 1e-3
     assert mode.loglik == pytest.approx(mle.loglik, abs=1e-6)
-    assert az.loo(fit.idata).n_data_points == 200
+    assert fit.idata["log_likelihood"].sizes["subject"] == 200
 
 
 def test_each_pairing_of_censoring_with_entry_against_the_plain_formula():

@@ -57,9 +57,11 @@ def test_a_constant_history_changes_nothing():
 
 def test_the_posterior_carries_the_uncertainty_in_the_visit_effect(tmp_path):
     fit = biv.VisitProcess(TWO, simulated()).fit(seed=1, progress=False)
-    sandwich = fit.model.frequentist().cov.to_numpy()
-    assert sandwich[0, 1] > 0.3 * np.sqrt(sandwich[0, 0] * sandwich[1, 1])
-    np.testing.assert_allclose(np.cov(fit.vectors.T), sandwich, rtol=0.2)
+    root = fit.model.frequentist()
+    scale = np.outer(root.se, root.se)
+    assert np.abs((root.naive_cov - root.cov) / scale).max(axis=None) > 0.1
+    np.testing.assert_allclose(fit.model.mode().cov / scale, root.cov / scale, atol=0.03)
+    np.testing.assert_allclose(np.cov(fit.vectors.T) / scale, root.cov / scale, atol=0.12)
     for call in (lambda: fit.predict("survival"), fit.plot):
         with pytest.raises(biv.DataError, match="without a baseline"):
             call()

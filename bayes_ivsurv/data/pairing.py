@@ -1,0 +1,159 @@
+"""From a study of pairs to the cells, kernels and risk sets of the cross-ratio."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from bayes_ivsurv.arrays import Floats, Integers
+from bayes_ivsurv.data.clustering import ClusteredStudy
+from bayes_ivsurv.data.collinearity import check_collinearity
+from bayes_ivsurv.data.design import make_design
+from bayes_ivsurv.data.groups import make_grouping
+from bayes_ivsurv.data.pair_times import PairTimes
+from bayes_ivsurv.data.response import Response
+from bayes_ivsurv.errors import DataError, name_rows
+
+MOST_DISCRETE_VALUES = 6
+_ORDINALS = ("first", "second")
+
+type Bandwidth = float | Mapping[str, float] | list[tuple[str, float]] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Pairing:
+    """The pairs, and how they were made.
+
+    Attributes:
+        source: Each pair's first row in the study's frame.
+        bandwidths: Each continuous covariate's, by its coefficient's name.
+        doubts: What the user should be warned of.
+    """
+
+    pairs: PairTimes
+    source: Integers
+    bandwidths: dict[str, float]
+    doubts: tuple[str, ...]
+
+
+def pairing_of(clustered: ClusteredStudy, strata: Sequence[str], bandwidth: Bandwidth) -> Pairing:
+    """Check that the times suit the method, and tell discrete covariates from continuous."""
+    study, clusters = clustered.study, clustered.clusters
+    sample, response = clusters.sample, clusters.sample.response
+    vague = response.has_event & ~response.exact
+    if vague.any():
+        raise DataError(
+            "CrossRatio needs exact or right-censored times, and "
+            f"{name_rows(sample.rows[vague].unique())} "
+            "is left- or interval-censored, or censored and right-truncated. Use Copula."
+        )
+    members = clustered.pairs(make_design("1", study.frame)).members
+    alone, doubts = (members < 0).any(axis=1), []
+    if alone.all():
+        raise DataError("No pair has both its times, so the cross-ratio cannot be estimated.")
+    if alone.any():
+        lone = sample.rows[members[alone].max(axis=1)]
+        doubts.append(
+            f"Left out {len(lone)} pairs with one time, which say nothing of the cross-ratio: "
+            f"{name_rows(lone)}."
+        )
+    members = members[~alone]
+
+    grouping = make_grouping(study.frame, strata)
+    group = grouping.codes(study.frame)[clustered.source]
+    shared = np.column_stack([sample.covariates, group])
+    clustered.check_shared(shared, clusters.cluster, sample.rows, "A covariate of the cross-ratio")
+    first, times = members[:, 0], [response.take(rows) for rows in members.T]
+    covariates, group, weights = sample.covariates[first], group[first], sample.weights[first]
+    check_collinearity(covariates, sample.names, group)
+
+    continuous = np.array(
+        [len(np.unique(x)) > MOST_DISCRETE_VALUES for x in covariates.T], dtype=bool
+    )
+    names = [name for name, chosen in zip(sample.names, continuous, strict=True) if chosen]
+    bandwidths = _bandwidths(bandwidth, names, covariates[:, continuous], weights)
+    cell = np.unique(
+        np.column_stack([group, covariates[:, ~continuous]]), axis=0, return_inverse=True
+    )[1]
+    pairs = PairTimes(
+        time=np.column_stack([own.left for own in times]),
+        event=np.column_stack([own.exact for own in times]),
+        entry=np.column_stack([own.entry for own in times]),
+        until=np.column_stack([own.until for own in times]),
+        reversed=(_is_reversed(times[0], "first"), _is_reversed(times[1], "second")),
+        covariates=covariates,
+        names=sample.names,
+        group=group,
+        groups=grouping.labels,
+        cell=cell.ravel(),
+        scaled=covariates[:, continuous] / np.array(list(bandwidths.values())),
+        weights=weights,
+    )
+    for at, label in enumerate(pairs.groups):
+        if not pairs.event[group == at].all(axis=1).any():
+            where = f" in stratum {label!r}" if label else ""
+            raise DataError(
+                f"No pair{where} had both events, so the cross-ratio cannot be estimated."
+            )
+    return Pairing(pairs, clustered.source[first], bandwidths, (*doubts, *_tied_truncation(pairs)))
+
+
+def _is_reversed(times: Response, ordinal: str) -> bool:
+    if np.isinf(times.until).all():
+        return False
+    if times.entry.any() or not times.exact.all():
+        raise DataError(
+            f"The {ordinal} time is right-truncated, so it is analysed in reverse. That needs it "
+            "to "
+            "be exact in every row, with no entry time. Use Copula."
+        )
+    return True
+
+
+def _bandwidths(
+    given: Bandwidth, names: list[str], values: Floats, weights: Floats
+) -> dict[str, float]:
+    """By default 1.5 standard deviations times ``n ** (-1 / (2 + d))``, for d covariates."""
+    centred = values - weights @ values / weights.sum()
+    spread = np.sqrt(weights @ centred**2 / weights.sum())
+    defaults = 1.5 * spread * float(weights.sum()) ** (-1 / (2 + len(names)))
+    chosen = dict(zip(names, defaults.tolist(), strict=True))
+    if given is None:
+        return chosen
+    if isinstance(given, list) and all(np.shape(entry) == (2,) for entry in given):
+        given = dict(given)
+    given = (
+        given if isinstance(given, Mapping) else dict.fromkeys(names or ["any covariate"], given)
+    )
+    for name, value in given.items():
+        if name not in chosen:
+            raise DataError(
+                f"There is no bandwidth for {name}. Only a covariate with over "
+                f"{MOST_DISCRETE_VALUES} "
+                f"values has one, and those are: {', '.join(names) or 'none'}."
+            )
+        if not (isinstance(value, Real) and 0 < float(value) < np.inf):
+            raise DataError(
+                f"bandwidth must be a positive number, in the covariate's units; got {value!r}."
+            )
+        chosen[name] = float(value)
+    return chosen
+
+
+def _tied_truncation(pairs: PairTimes) -> list[str]:
+    """A doubt for each time whose truncation rises or falls in step with the other time."""
+    doubts = []
+    for own, other in ((0, 1), (1, 0)):
+        limit = pairs.until[:, own] if pairs.reversed[own] else pairs.entry[:, own]
+        rows = (limit > 0) & np.isfinite(limit) & pairs.event[:, other]
+        both = pd.DataFrame({"limit": limit[rows], "other": pairs.time[rows, other]})
+        if len(both) >= 10 and abs(both.corr("spearman").iloc[0, 1]) > 0.98:
+            doubts.append(
+                f"The {_ORDINALS[own]} time's truncation is a function of the {_ORDINALS[other]} "
+                "time. The method needs truncation that is independent of both, and is badly "
+                "biased "
+                "without it. For one event after another, use SuccessiveEvents."
+            )
+    return doubts

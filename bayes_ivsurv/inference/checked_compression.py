@@ -1,0 +1,49 @@
+"""Choose the hardest compression of the cross-ratio's sum that leaves its posterior as it is."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_ivsurv.inference.mode import posterior_mode
+from bayes_ivsurv.inference.program import Program
+from bayes_ivsurv.parts.compression import EXACT, LEVELS, compress
+from bayes_ivsurv.parts.pseudo_partial import ExactSum, PseudoPartial
+
+TOLERANCE = 2e-4
+_PROBES, _REACH = 3, 1.6
+_LARGE = 3000
+
+
+@dataclass(frozen=True, eq=False)
+class Compression:
+    """The terms in use, the number in the exact sum, and the largest error that was found."""
+
+    likelihood: PseudoPartial
+    exact_terms: int
+    error: float
+
+
+def checked_compression(
+    exact: ExactSum, program_for: Callable[[PseudoPartial], Program]
+) -> Compression:
+    """Try each level against the exact sum, at the mode and at points in the posterior's tails.
+
+    A kernel makes every exposure's cross-ratio its own, so then the sum is exact from the start.
+    """
+    pairs = exact.pairs
+    for level in () if pairs.scaled.shape[1] else LEVELS[len(pairs.weights) > _LARGE : -1]:
+        likelihood, terms = compress(exact, level)
+        if 2 * len(likelihood.count) > terms:
+            break
+        program = program_for(likelihood)
+        mode = posterior_mode(program)
+        moves = (
+            np.random.default_rng(0).normal(0, _REACH, (_PROBES, mode.root.shape[1])) @ mode.root.T
+        )
+        points = mode.vector + np.concatenate([0 * moves[:1], moves, -moves])
+        with np.errstate(all="ignore"):
+            error = np.abs(program.log_likelihood().over(points)[0] - exact.values(points)).max()
+        if error <= TOLERANCE:
+            return Compression(likelihood, terms, float(error))
+    return Compression(*compress(exact, EXACT), 0.0)

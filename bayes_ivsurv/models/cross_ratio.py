@@ -1,0 +1,322 @@
+"""The time-dependent cross-ratio."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayes_ivsurv.arrays import Floats, distinct_rows
+from bayes_ivsurv.data.clustering import Arrangement, ClusteredStudy
+from bayes_ivsurv.data.columns import Table
+from bayes_ivsurv.data.groups import column_names
+from bayes_ivsurv.data.pairing import Bandwidth, pairing_of
+from bayes_ivsurv.data.study import prepare
+from bayes_ivsurv.data.surfaces import Polynomial, Regions, Surface, TensorKnots, TensorSpline
+from bayes_ivsurv.errors import DataError, warn
+from bayes_ivsurv.estimate import Estimate
+from bayes_ivsurv.frequentist.cross_ratio import pseudo_partial
+from bayes_ivsurv.inference.calibration import Calibration
+from bayes_ivsurv.inference.checked_compression import Compression, checked_compression
+from bayes_ivsurv.inference.program import JointPrior, Priors, Program
+from bayes_ivsurv.models.calibrated import Calibrated
+from bayes_ivsurv.models.clustered import clustered_outcomes
+from bayes_ivsurv.parts.effects import by_name, effects_prior
+from bayes_ivsurv.parts.parameters import Block, Layout, Parameters
+from bayes_ivsurv.parts.prior_choice import PriorChoice
+from bayes_ivsurv.parts.priors import Prior
+from bayes_ivsurv.parts.pseudo_partial import SURFACE, ExactSum, PseudoPartial
+from bayes_ivsurv.parts.surface import placed_surface, surface_basis
+from bayes_ivsurv.parts.surface_prior import SmoothSurfacePrior, surface_prior, term_names
+from bayes_ivsurv.results.analysis import FEW_AT_RISK, Outcome, Population, Prediction, Request
+from bayes_ivsurv.results.quantities import check_numbers
+from bayes_ivsurv.results.surface_tests import surface_tests
+
+_CUBIC = Polynomial(3)
+
+
+class CrossRatio(Calibrated):
+    """``log theta(t1, t2 | x) = surface(t1, t2) + x'a``, with no model for the margins (Hu 2011).
+
+    Theta is one member's hazard at its time if the other failed at its own, over that if the other
+    survived. The pseudo-partial likelihood's posterior is calibrated to its sandwich. Censoring and
+    truncation must be independent of both times, given the covariates.
+
+    Args:
+        formula: Two exact or right-censored times, wide or long, and covariates that a pair shares.
+        surface: A ``Polynomial``, ``Regions`` or a ``TensorSpline``.
+        bandwidth: For a continuous covariate, in its units; or a mapping from several's names.
+        strata: Columns whose groups each have their own surface.
+
+    The other arguments are those of ``MarginalCox``.
+    """
+
+    key = "cross-ratio"
+    title = "Time-dependent cross-ratio"
+    quantities = ("cross_ratio",)
+
+    def __init__(
+        self,
+        formula: str,
+        data: Table,
+        *,
+        surface: Surface | TensorSpline = _CUBIC,
+        bandwidth: Bandwidth = None,
+        cluster: str | None = None,
+        margin: str | None = None,
+        strata: str | Sequence[str] | None = None,
+        calibrate: bool = True,
+        weights: str | ArrayLike | None = None,
+        priors: Mapping[str, Prior] | None = None,
+        missing: str = "raise",
+    ) -> None:
+        self.strata, arrangement = column_names(strata or ()), Arrangement(cluster, margin, True)
+        keep = (*arrangement.columns, *self.strata)
+        study = prepare(formula, data, weights=weights, missing=missing, keep=keep, partial=True)
+        self.clustered = ClusteredStudy(study, arrangement)
+        self._pairing = pairing_of(self.clustered, self.strata, bandwidth)
+        self.pairs = pairs = self._pairing.pairs
+        for doubt in self._pairing.doubts:
+            warn(doubt)
+        self.surface = placed_surface(surface, pairs, exchangeable=self.clustered.margins == ("",))
+        self._basis = surface_basis(self.surface, pairs)
+
+        self._centre = np.average(pairs.covariates, axis=0, weights=pairs.weights)
+        unit = (
+            np.average((pairs.covariates - self._centre) ** 2, axis=0, weights=pairs.weights)
+            ** -0.5
+        )
+        terms = term_names(self.surface, pairs.groups)
+        for name in set(pairs.names) & {*terms, "smoothing"}:
+            raise DataError(
+                f"The covariate {name!r} has the name of a term of the surface. Rename it."
+            )
+        self._layout = Layout(
+            (
+                Block("coefficients", "coefficient", pairs.names, 0 * unit, unit),
+                Block(SURFACE, "surface_term", terms, np.zeros(len(terms)), np.ones(len(terms))),
+            )
+        )
+        size = len(pairs.names) + len(pairs.groups) * len(self._basis.to_user)
+        few = self._check_subjects(calibrate, float(pairs.weights.sum()), size)
+        self.study = replace(
+            study, notes=(*study.notes, *self._pairing.doubts, *few, *self._scale_notes)
+        )
+        self.exact = ExactSum(pairs, self._basis, self._centre)
+        choice = PriorChoice(priors)
+        self._given_prior = self._prior_from(choice)
+        self.priors = choice.finish()
+
+    def _prior_from(self, choice: PriorChoice) -> tuple[Any, Any]:
+        effects = effects_prior(self.layout.blocks[0], choice, "coefficients")
+        return effects, surface_prior(self.surface, self._basis, self.pairs.groups, choice)
+
+    def _program(self, likelihood: PseudoPartial, prior: tuple[Any, Any]) -> Program:
+        effects, surface = prior
+        coords = {block.dim: block.labels for block in self.layout.blocks}
+        if isinstance(surface, SmoothSurfacePrior):
+            rows = likelihood.design[likelihood.point, len(self.pairs.names) :]
+            certainty = likelihood.count * likelihood.share * (1 - likelihood.share)
+            surface = surface.tuned((rows.T * certainty) @ rows)
+            coords |= surface.coords
+        calibration = Calibration.identity(self.layout)
+        return Program(
+            Priors((effects, surface)), likelihood, self.layout, coords, np.zeros(1), calibration
+        )
+
+    @cached_property
+    def compression(self) -> Compression:
+        """The terms that stand for the double sum, with their error against it."""
+        return checked_compression(self.exact, lambda terms: self._program(terms, self._weak_parts))
+
+    @cached_property
+    def program(self) -> Program:  # type: ignore[override]
+        """The graphs, on the compressed sum."""
+        return self._program(self.compression.likelihood, self._given_prior)
+
+    @property
+    def _weak_parts(self) -> tuple[Any, Any]:
+        kept = {p.name: p.prior for p in self.priors if p.group == "smoothing"}
+        return self._prior_from(PriorChoice(kept))
+
+    @property
+    def _weak_prior(self) -> JointPrior:
+        return self._program(self.compression.likelihood, self._weak_parts).prior
+
+    def _variability(self, vector: Floats) -> Floats:
+        influence = self.exact.influence(vector)
+        return (influence.T * self.pairs.weights) @ influence
+
+    @property
+    def _scale_notes(self) -> tuple[str, ...]:
+        if not any(self.pairs.reversed):
+            return ()
+        if all(self.pairs.reversed):
+            return (
+                "Both times are right-truncated, so this is the cross-ratio in reverse time: it "
+                "compares reverse hazards. Times are shown as given.",
+            )
+        return (
+            f"The {'first' if self.pairs.reversed[0] else 'second'} time is right-truncated, so "
+            "this is the cross-ratio with that time in reverse. "
+            "Above 1, an early event in one time goes with a late event in the other. Times are "
+            "shown as given.",
+        )
+
+    @property
+    def layout(self) -> Layout:
+        return self._layout
+
+    @property
+    def options(self) -> Mapping[str, Any]:
+        arrangement = self.clustered.arrangement
+        own = {"surface": self.surface, "strata": self.strata, "calibrate": self.calibrate}
+        # As pairs, so that no covariate's name can be taken for a key of the saved format.
+        bandwidths = list(self._pairing.bandwidths.items())
+        return own | {
+            "cluster": arrangement.cluster,
+            "margin": arrangement.margin,
+            "bandwidth": bandwidths,
+        }
+
+    @property
+    def facts(self) -> Mapping[str, str]:
+        pairs, surface = self.pairs, self.surface
+        both = pairs.weights[pairs.event.all(axis=1)].sum()
+        form = repr(surface)
+        if isinstance(surface, TensorKnots):
+            form = f"tensor spline with {len(surface.terms)} smoothed coefficients"
+        lines = {
+            "Formula": self.study.formula,
+            "Data": f"{pairs.weights.sum():.10g} pairs, {both:.10g} with both events",
+            "Times": "t1 is {}, t2 is {}".format(*map(repr, self.clustered.margins))
+            if len(self.clustered.margins) == 2
+            else "exchangeable",
+            "Surface": f"log cross-ratio: {form}"
+            + f", for each {', '.join(self.strata)}" * bool(self.strata),
+            "Bandwidth": ", ".join(
+                f"{value:.4g} for {name}" for name, value in self._pairing.bandwidths.items()
+            ),
+            "Posterior": self._calibration_fact,
+        }
+        return {label: line for label, line in lines.items() if line}
+
+    @property
+    def outcomes(self) -> Mapping[str, Outcome]:
+        return clustered_outcomes(self.clustered)
+
+    @property
+    def covariate_columns(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([*self.study.design.columns, *self.strata]))
+
+    @property
+    def ratios(self) -> Mapping[str, str]:
+        is_level = isinstance(self.surface, Regions) or len(self.surface.terms) == 1
+        levels = dict.fromkeys(self.layout.blocks[1].labels * is_level, "cross_ratio")
+        return dict.fromkeys(self.pairs.names, "relative_cross_ratio") | levels
+
+    def reported(self, parameters: Parameters) -> dict[str, Floats]:
+        effects, surfaces = self.layout.blocks
+        rows, basis = by_name(effects, parameters), self._basis
+        if not len(basis.to_user):
+            return rows | (
+                {"smoothing": parameters["smoothing"][..., 0]} if "smoothing" in parameters else {}
+            )
+        own = parameters[SURFACE].reshape(*parameters[SURFACE].shape[:-1], -1, len(basis.constant))
+        own = own - (parameters["coefficients"] @ self._centre)[..., None, None] * basis.constant
+        return rows | by_name(
+            surfaces, {SURFACE: (own @ basis.to_user.T).reshape(parameters[SURFACE].shape)}
+        )
+
+    @property
+    def _estimated(self) -> tuple[Block, ...]:
+        return self.layout.blocks if len(self._basis.to_user) else self.layout.blocks[:1]
+
+    @property
+    def extent(self) -> Floats:
+        """For each time, the range that holds all but the last 2% of its events."""
+        pairs = self.pairs
+        return np.array(
+            [np.quantile(pairs.time[pairs.event[:, at], at], [0, 0.98]) for at in (0, 1)]
+        )
+
+    def at_risk(self, times: Floats, population: Population) -> Floats:
+        """At each pair of times, the fewest pairs at risk in any of the population's strata."""
+        pairs, groups = self.pairs, np.unique(self.study.stratum_of(population.frame, self.strata))
+        counts = [
+            np.bincount(pairs.group, pairs.weights * pairs.at_risk(*point)) for point in times
+        ]
+        return np.array(counts)[:, groups].min(axis=1)
+
+    def _evaluate(self, request: Request, vectors: Floats, population: Population) -> Prediction:
+        if not (request.probabilities is None and request.margin is None and request.given is None):
+            raise DataError(
+                "The cross-ratio takes times=[(t1, t2), ...], and no margin, given or "
+                "probabilities."
+            )
+        if request.times is None:
+            axes = [np.quantile(self.pairs.time[:, at], [0.25, 0.5, 0.75]) for at in (0, 1)]
+            request = replace(
+                request, times=np.stack(np.meshgrid(*axes, indexing="ij"), -1).reshape(-1, 2)
+            )
+        times, frame, notes = (
+            check_numbers(request.times, "times", columns=2),
+            population.frame,
+            self._scale_notes,
+        )
+        covariates, group = (
+            self.study.design.matrix(frame),
+            self.study.stratum_of(frame, self.strata),
+        )
+        surface, shares = self._basis.at(*times.T), None
+        if population.weights is not None:
+            first, shares = distinct_rows(np.column_stack([group, covariates]), population.weights)
+            covariates, group = covariates[first], group[first]
+        rows = (
+            self.exact.design(surface, x, np.full(len(times), own))
+            for x, own in zip(covariates, group, strict=True)
+        )
+        designs = (
+            list(rows) if shares is None else [sum(map(np.multiply, shares / shares.sum(), rows))]
+        )
+        if shares is not None and len(shares) > 1:
+            notes += ("This is the geometric mean of the pairs' own cross-ratios.",)
+        sparse = (self.at_risk(times, population) < FEW_AT_RISK).sum()
+        if sparse:
+            notes += (
+                f"Under {FEW_AT_RISK} pairs are at risk at {sparse} of these points, where the "
+                "surface's form decides.",
+            )
+        with np.errstate(over="ignore"):
+            values = np.exp(
+                np.stack([vectors @ np.transpose(design) for design in designs], axis=1)
+            )
+        return Prediction(values, pd.DataFrame(times, columns=["t1", "t2"]), notes)
+
+    def tests(self) -> pd.DataFrame:
+        """Wald tests of independence, of constancy and, with strata, of equal surfaces.
+
+        They use the estimate without priors, and its sandwich.
+        """
+        if not len(self._basis.to_user):
+            raise DataError(
+                "A smoothed surface has no fixed degrees of freedom. Test a Polynomial or Regions."
+            )
+        mode = self._likelihood_mode
+        if not mode.summit.converged or self._unbounded():
+            raise DataError(
+                "The pseudo-likelihood has no finite maximum to test. Simplify the surface."
+            )
+        root = self._sandwich_root(mode)
+        return surface_tests(
+            mode.vector, root @ root.T, self._basis.constant, len(self.pairs.groups)
+        )
+
+    def _estimators(self) -> Mapping[str, Callable[..., Estimate]]:
+        return {"pseudo-partial": lambda: pseudo_partial(self.pairs, self.surface)}
+
+    def _crosschecked(self) -> Sequence[str]:
+        return tuple(self._estimators())

@@ -1,0 +1,102 @@
+"""Priors on a log cross-ratio surface, at the covariate means."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from scipy.linalg import block_diag
+
+from bayes_ivsurv.arrays import Floats, Tensor
+from bayes_ivsurv.data.surfaces import Regions, Surface, TensorKnots
+from bayes_ivsurv.parts.effects import EffectsPrior
+from bayes_ivsurv.parts.prior_choice import PriorChoice, PriorVector
+from bayes_ivsurv.parts.priors import Gamma, Normal, Prior
+from bayes_ivsurv.parts.pseudo_partial import SURFACE
+from bayes_ivsurv.parts.surface import SurfaceBasis
+
+
+@dataclass(frozen=True)
+class SmoothSurfacePrior:
+    """A level and a twisted plane, plus bends whose typical size is ``smoothing``.
+
+    The bends are normal, with second differences in each time as the penalty (Eilers and Marx
+    2003). As with a baseline, the sampler measures each in its likely posterior standard deviation.
+    """
+
+    plane: PriorVector
+    smoothing: PriorVector
+    flat: Tensor
+    bends: Tensor
+    precision: Tensor
+
+    def declare(self) -> dict[str, Tensor]:
+        """Add its variables to the PyMC model being built, and return its block."""
+        scale = self.smoothing.declare("smoothing", "smoothing_scale")[0]
+        widening = pt.sqrt(1 + self.precision * scale**2)
+        bends = pm.Normal("surface_bends", sigma=widening, shape=self.precision.shape, dims="bend")
+        plane = self.plane.declare("surface_plane", "plane_term")
+        return {SURFACE: self.flat @ plane + self.bends @ (bends * scale / widening)}
+
+    def tuned(self, information: Floats) -> "SmoothSurfacePrior":
+        """The same prior, in coordinates that suit this information about the surface."""
+        precision, rotation = np.linalg.eigh(self.bends.T @ information @ self.bends)
+        return replace(self, bends=self.bends @ rotation, precision=np.maximum(precision, 0))
+
+    @property
+    def coords(self) -> dict[str, tuple[str, ...]]:
+        """The dimensions of its variables."""
+        sizes = {
+            "plane_term": self.flat.shape[1],
+            "bend": self.bends.shape[1],
+            "smoothing_scale": 1,
+        }
+        return {dim: tuple(map(str, range(1, size + 1))) for dim, size in sizes.items()}
+
+
+def term_names(surface: Surface, groups: tuple[str, ...]) -> tuple[str, ...]:
+    """The surface's coefficients' names, by group and then by term."""
+    return tuple(
+        f"{name}[{group}]" if group else name for group in groups for name, _ in surface.terms
+    )
+
+
+def _vector(priors: list[Prior]) -> PriorVector:
+    return PriorVector.standardised(priors, np.zeros(len(priors)), np.ones(len(priors)))
+
+
+def surface_prior(
+    surface: Surface, basis: SurfaceBasis, groups: tuple[str, ...], choice: PriorChoice
+) -> EffectsPrior | SmoothSurfacePrior:
+    """The user's priors where given, and the defaults elsewhere."""
+    size = len(basis.tensor)
+    if isinstance(surface, Regions):
+        priors = [
+            choice.choose(name, SURFACE, Normal(0, 2.5)) for name in term_names(surface, groups)
+        ]
+        return EffectsPrior(SURFACE, "surface_term", _vector(priors), np.ones(len(priors)))
+    if size == 1:
+        level = choice.choose("surface_level", SURFACE, Normal(0, 2.5), "Intercept")
+    else:
+        level = choice.choose("surface_level", "surface_level", Normal(0, 2.5))
+    shape = [choice.choose("surface_shape", SURFACE, Normal(0, 1))] if size > 1 else []
+    if not isinstance(surface, TensorKnots):
+        priors = [level, *shape * (size - 1)] * len(groups)
+        return EffectsPrior(SURFACE, "surface_term", _vector(priors), np.ones(len(priors)))
+
+    differences = [np.diff(basis.tensor, 2, axis=axis).reshape(size, -1) for axis in (1, 2)]
+    roughness, axes = np.linalg.eigh(sum(part @ part.T for part in differences))
+    rough = roughness > 1e-8
+    bends = axes[:, rough] / np.sqrt(roughness[rough])
+    bends *= np.sqrt(size) / np.linalg.norm(bends)
+    tilts = np.linalg.svd(axes[:, ~rough] - axes[:, ~rough].mean(axis=0))[0][
+        :, : (~rough).sum() - 1
+    ]
+    flat = np.column_stack([basis.constant, tilts * np.sqrt(size)])
+    return SmoothSurfacePrior(
+        _vector([level, *shape * tilts.shape[1]] * len(groups)),
+        PriorVector.of([choice.choose("smoothing", "smoothing", Gamma(3, 8))]),
+        block_diag(*[flat] * len(groups)),
+        block_diag(*[bends] * len(groups)),
+        np.zeros(bends.shape[1] * len(groups)),
+    )
