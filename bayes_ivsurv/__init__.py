@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from bayes_ivsurv.models.marginal_cox import MarginalCox as MarginalCox
     from bayes_ivsurv.models.odds import ProportionalOdds as ProportionalOdds
     from bayes_ivsurv.models.registry import load as load
+    from bayes_ivsurv.models.successive import SuccessiveEvents as SuccessiveEvents
     from bayes_ivsurv.models.visit_process import VisitProcess as VisitProcess
     from bayes_ivsurv.parts.baseline_specs import Piecewise as Piecewise
     from bayes_ivsurv.parts.baseline_specs import Spline as Spline
@@ -55,6 +56,7 @@ _NAMES = {
     "models.marginal_cox": ("MarginalCox",),
     "models.cross_ratio": ("CrossRatio",),
     "models.informative": ("InformativeCensoring",),
+    "models.successive": ("SuccessiveEvents",),
     "models.visit_process": ("VisitProcess",),
     "models.cox": ("Cox",),
     "models.odds": ("ProportionalOdds",),

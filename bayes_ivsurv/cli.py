@@ -83,7 +83,8 @@ def predict(
         fit: A fit.nc file, or its folder.
         newdata: A file of covariate rows. Without it, the sample's average curve is used.
         quantity: survival, hazard, cumulative_hazard, rmst or quantile. For a pair, also
-            joint_survival, joint_cdf, conditional_survival, cross_ratio or tau.
+            joint_survival, joint_cdf, conditional_survival, cross_ratio or tau. For successive
+            events, state_probability.
         times: Such as 12,24,36; or pairs, such as 12:12,12:24. By default, a grid over the
             follow-up.
         probabilities: For quantiles, such as 0.25,0.5.

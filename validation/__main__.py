@@ -7,7 +7,16 @@ import sys
 import warnings
 
 import bayes_ivsurv as biv
-from validation import correlated, cross_ratio, informative, modes, packages, sampling, studies
+from validation import (
+    correlated,
+    cross_ratio,
+    informative,
+    modes,
+    packages,
+    sampling,
+    studies,
+    successive,
+)
 from validation.checks import run
 
 
@@ -19,7 +28,7 @@ def main(words: list[str]) -> int:
     suites = (
         (studies,)
         if "--studies" in words
-        else (packages, modes, sampling, correlated, informative, cross_ratio)
+        else (packages, modes, sampling, correlated, informative, cross_ratio, successive)
     )
     words = [word for word in words if word != "--studies"]
     cases = [

@@ -124,7 +124,8 @@ def _cross_ratio(truncated: bool) -> Iterator[Check]:
     truth = biv.simulate.true_cross_ratio("frank", *np.transpose(points))
 
     def one(seed: int) -> dict[str, float]:
-        data, row = biv.simulate.cross_ratio_design(truncated=truncated, seed=seed), {}
+        data = biv.simulate.cross_ratio_design(truncated=truncated, seed=seed)
+        row: dict[str, float] = {}
         for label, calibrate in (("calibrated", True), ("raw", False)):
             model = biv.CrossRatio(
                 f"{TRUNCATED if truncated else PLAIN} ~ 1", data, calibrate=calibrate
@@ -161,6 +162,23 @@ def _kernel(margin_effect: float) -> Iterator[Check]:
     yield between("coverage", results["covers"].mean(), 0.92, 0.98)
 
 
+def _table_4_6() -> Iterator[Check]:
+    """Wu's Clayton design at (1, 0.1)."""
+    truth = float(biv.simulate.true_joint_cdf(1, 0.1))
+
+    def one(seed: int) -> dict[str, float]:
+        data = biv.simulate.gap_times_design(seed=seed)
+        model = biv.SuccessiveEvents(f"{PLAIN} ~ 1", data, dependence="clayton")
+        band = short_fit(model, seed, 500).predict("joint_cdf", times=[(1, 0.1)]).iloc[0]
+        return {"covers": covers(band, truth), "bias": band["estimate"] - truth}
+
+    results = replicated(one)
+    yield between("coverage of the Clayton posterior", results["covers"].mean(), 0.92, 0.98)
+    yield shown(
+        "bias of its median", results["bias"].mean(), 0, f"MC error {results['bias'].sem():.4f}"
+    )
+
+
 def cases() -> Iterator[Case]:
     """Every study."""
     yield Case("coverage, informative", _informative_censoring)
@@ -171,6 +189,7 @@ def cases() -> Iterator[Case]:
         yield Case(f"coverage, cross-ratio, {label}", partial(_cross_ratio, truncated))
     for effect in (0.0, 2.0):
         yield Case(f"kernel, with an effect of {effect:g} on the margins", partial(_kernel, effect))
+    yield Case("coverage, successive", _table_4_6)
     for method, cell in product(("score", "split"), ((0.0, 0.0), (0.5, 1.0))):
         name = f"fit test, {method}, effect {cell[0]}, dependence {cell[1]}"
         yield Case(name, partial(_fit_test_size, method, *cell))

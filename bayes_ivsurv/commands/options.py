@@ -16,7 +16,8 @@ class ModelOptions:
     """The model and its keywords.
 
     Attributes:
-        model: cox, odds, aft, additive, marginal-cox, copula, informative, visits or cross-ratio.
+        model: cox, odds, aft, additive, marginal-cox, copula, informative, visits, cross-ratio or
+            successive.
         baseline: spline, piecewise, step, weibull, exponential, loglogistic or lognormal. Or with
             settings, such as 'Spline(knots=[6, 12], degree=2)'.
         strata: A column whose groups each have their own baseline or surface. May be repeated.
@@ -36,6 +37,11 @@ class ModelOptions:
         surface: The cross-ratio's, such as 'Polynomial(2)', 'Regions([12], [12])' or
             'TensorSpline()'.
         bandwidth: The cross-ratio's kernel, in a continuous covariate's units.
+        dependence: Between successive events: markov, semi-markov, clayton, frank or gumbel.
+        gaps: Whether the second of successive events is measured from the first.
+        resolution: The time within which a second gap of 0 is taken to lie.
+        second_baseline: The second transition's baseline, if it differs from the first's.
+        refine: Splits each panel of the integral over an unseen first time into so many.
         calibrate: Whether a pseudo-posterior is calibrated to the sandwich. By default it is.
         weights: A column of frequency weights.
         prior: A parameter or group with its prior, such as 'age=Normal(0, 0.1)'. May be repeated.
@@ -59,6 +65,11 @@ class ModelOptions:
     subject: str | None = None
     surface: str | None = None
     bandwidth: float | None = None
+    dependence: str | None = None
+    gaps: bool | None = None
+    resolution: float | None = None
+    second_baseline: str | None = None
+    refine: int | None = None
     calibrate: bool | None = None
     weights: str | None = None
     prior: tuple[str, ...] | None = None

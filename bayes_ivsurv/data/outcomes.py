@@ -2,7 +2,7 @@
 
 import ast
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -31,11 +31,13 @@ class Outcome:
         arguments: Expressions for ``left`` and ``right``, or for ``time`` and perhaps ``event``;
             and perhaps for ``entry`` and ``until``.
         inspected: Whether ``time`` is an inspection, so that an event came at some time before.
+        is_gap: Whether it is measured from another event, so that it may be exactly 0.
     """
 
     name: str
     arguments: Mapping[str, Expression]
     inspected: bool = False
+    is_gap: bool = False
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -100,16 +102,17 @@ class Outcome:
             times["left"] = np.where(happened & self.inspected, 0.0, time)
             times["right"] = np.where(happened, time, np.inf)
             columns["left"] = columns["right"] = columns["time"]
+        at_once = self.is_gap & (np.nan_to_num(times["left"]) == 0) & (times["right"] == 0)
         response = make_response(
             times["left"],
-            times["right"],
+            np.where(at_once, np.inf, times["right"]),
             times.get("entry"),
             times.get("until"),
             name=self.name,
             columns=columns,
             rows=frame.index,
         )
-        return response, notes
+        return replace(response, right=np.where(at_once, 0, response.right)), notes
 
 
 def parse_outcomes(lhs: str) -> tuple[Outcome, ...]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -63,7 +64,7 @@ def pairing_of(clustered: ClusteredStudy, strata: Sequence[str], bandwidth: Band
 
     grouping = make_grouping(study.frame, strata)
     group = grouping.codes(study.frame)[clustered.source]
-    shared = np.column_stack([sample.covariates, group])
+    shared = np.column_stack([sample.covariates, group.astype(float)])
     clustered.check_shared(shared, clusters.cluster, sample.rows, "A covariate of the cross-ratio")
     first, times = members[:, 0], [response.take(rows) for rows in members.T]
     covariates, group, weights = sample.covariates[first], group[first], sample.weights[first]
@@ -122,12 +123,12 @@ def _bandwidths(
     chosen = dict(zip(names, defaults.tolist(), strict=True))
     if given is None:
         return chosen
-    if isinstance(given, list) and all(np.shape(entry) == (2,) for entry in given):
-        given = dict(given)
-    given = (
-        given if isinstance(given, Mapping) else dict.fromkeys(names or ["any covariate"], given)
-    )
-    for name, value in given.items():
+    entries: Any = [(name, given) for name in names or ["any covariate"]]
+    if isinstance(given, Mapping):
+        entries = given.items()
+    elif isinstance(given, list) and all(np.shape(entry) == (2,) for entry in given):
+        entries = given
+    for name, value in entries:
         if name not in chosen:
             raise DataError(
                 f"There is no bandwidth for {name}. Only a covariate with over "

@@ -1,7 +1,7 @@
 """A formula and a table, validated once into the arrays that every model starts from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -151,6 +151,7 @@ def prepare(
     history: Table | None = None,
     subject: str | None = None,
     to_last_visit: bool = False,
+    second_is_gap: bool = False,
 ) -> Study:
     """Validate a table against a formula such as ``"Interval(left, right) ~ treatment"``.
 
@@ -167,11 +168,14 @@ def prepare(
         history: Step changes in the covariates.
         subject: The column that joins the history to the data, if that is not plain.
         to_last_visit: Keep the changes that come between a subject's event and its last visit.
+        second_is_gap: The second response may be exactly 0, or missing where the first is not.
     """
     if not isinstance(missing, str) or missing not in ("raise", "drop"):
         raise DataError(f'missing must be "raise" or "drop"; got {missing!r}.')
     lhs, rhs = split_formula(formula)
-    outcomes = parse_outcomes(lhs)
+    outcomes = tuple(
+        replace(o, is_gap=second_is_gap and at == 1) for at, o in enumerate(parse_outcomes(lhs))
+    )
     others = [*parse_terms(rhs).columns, *column_names(keep)]
     table, changes = as_frame(data), None
     if history is not None:
@@ -283,7 +287,12 @@ def _gaps(
 ) -> dict[str, Flags]:
     """For each column with any, the missing values that make a row unusable."""
     excused = np.any([outcome.recorded(frame) for outcome in outcomes], axis=0) & partial
-    gaps = {name: is_missing(frame[name]) & ~excused for o in outcomes for name in o.required}
+    gaps = {
+        name: is_missing(frame[name]) & ~excused
+        for o in outcomes
+        if not o.is_gap
+        for name in o.required
+    }
     gaps |= {name: is_missing(frame[name]) for name in others}
     return {name: absent for name, absent in gaps.items() if absent.any()}
 

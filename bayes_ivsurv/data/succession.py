@@ -7,10 +7,30 @@ import pandas as pd
 
 from bayes_ivsurv.arrays import Flags, Floats, Integers
 from bayes_ivsurv.data.collinearity import check_collinearity
+from bayes_ivsurv.data.knots import observed_times
 from bayes_ivsurv.data.response import Response
 from bayes_ivsurv.data.sample import Sample
 from bayes_ivsurv.data.study import Study
 from bayes_ivsurv.errors import DataError, name_rows
+
+RULES = {
+    "direct": (
+        "{count:.10g} subjects had the second event with no first, at the time that the first was "
+        "censored. They count as censored for the first, so state probabilities ignore such events."
+    ),
+    "instant": (
+        "{count:.10g} subjects had both events at once. Their second gap is taken as "
+        "(0, {resolution:.6g}]."
+    ),
+    "inferred": (
+        "{count:.10g} subjects had the second event some time after the first was last ruled out. "
+        "The first is taken to have come in between."
+    ),
+    "unsure": (
+        "{count:.10g} subjects were free of the second event some time after the first was last "
+        "ruled out. The first may or may not have come in between."
+    ),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,13 +78,20 @@ class Succession:
         second: The same for the subjects who ``moved``, taking each first event at the middle of
             its interval. Its time is the gap, or for a Markov model the total time with delayed
             entry. It serves to place knots, centre covariates and name parameters, not as data.
-        counts: How many subjects each rule was applied to.
+        counts: How many subjects each of the ``RULES`` was applied to.
     """
 
     courses: Courses
     first: Sample
     second: Sample
     counts: dict[str, float]
+
+
+def default_resolution(study: Study) -> float:
+    """The smallest difference between two times in the data."""
+    times = np.unique(np.concatenate([[0], *map(observed_times, study.responses)]))
+    steps = np.diff(times)
+    return float(steps[steps > 1e-9 * times[-1]].min(initial=times[-1]))
 
 
 def succession_of(study: Study, *, gaps: bool, resolution: float, markov: bool) -> Succession:

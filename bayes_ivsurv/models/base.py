@@ -292,6 +292,10 @@ class Model(ABC):
             )
         return estimate
 
+    def further_checks(self, fit: Fit) -> pd.DataFrame:
+        """Rows of the cross-check that are not parameters."""
+        return pd.DataFrame()
+
     def frequentist_fits(self) -> list[Estimate]:
         """Every classical fit that suits the data, starting with the one the mode must equal."""
         return [self.frequentist(method) for method in self._crosschecked()]
@@ -306,13 +310,17 @@ class Model(ABC):
 
     @property
     def _estimated(self) -> tuple[Block, ...]:
-        """The leading blocks, whose every element is reported and should have a finite estimate."""
+        """The blocks whose every element is reported and should have a finite estimate."""
         return self.layout.blocks[:1]
 
     def _unbounded(self) -> list[str]:
         """The coefficients that the likelihood alone does not hold to finite values."""
         names = np.array([name for block in self._estimated for name in block.labels], dtype=object)
-        mode, place = self._likelihood_mode, slice(len(names))
+        mode, positions = (
+            self._likelihood_mode,
+            self.layout.packing.split(np.arange(len(self.layout.unit))),
+        )
+        place = np.concatenate([positions[block.name] for block in self._estimated])
         sizes = np.abs(mode.summit.point[place])
         errors = np.linalg.norm(mode.root[place], axis=1) / self.layout.unit[place]
         # A coefficient that drags the baseline along runs away slowly, and the search stops short.

@@ -5,12 +5,12 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bayes_ivsurv.arrays import Floats
 from bayes_ivsurv.data.clustering import ClusteredStudy
 from bayes_ivsurv.models.regression import Regression, frozen_baseline
 from bayes_ivsurv.results.analysis import Outcome, Population, Prediction, Request
+from bayes_ivsurv.results.quantities import side_by_side
 
 
 def clustered_outcomes(clustered: ClusteredStudy) -> Mapping[str, Outcome]:
@@ -71,14 +71,7 @@ class Clustered(Regression):
         parts = [
             self._of_margin(at, request, vectors, population) for at in range(len(self.margins))
         ]
-        points = pd.concat(
-            [part.points for part in parts], keys=self.margins, names=["margin", None]
-        )
-        return Prediction(
-            np.concatenate([part.values for part in parts], axis=2),
-            points.reset_index(level="margin").reset_index(drop=True),
-            tuple(dict.fromkeys(note for part in parts for note in part.notes)),
-        )
+        return side_by_side(self.margins, parts)
 
     def _of_margin(
         self, margin: int, request: Request, vectors: Floats, population: Population

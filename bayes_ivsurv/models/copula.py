@@ -96,7 +96,12 @@ class Copula(Clustered):
         self.margin = Margin(
             sample, link_named(link), baseline, from_zero=True, reserved=("tau", "theta")
         )
-        self.association = Association(copula_named(family), self.pairs)
+        self.association = Association(
+            copula_named(family),
+            self.pairs.association,
+            self.pairs.association_names,
+            self.pairs.clusters.weights,
+        )
         choice = PriorChoice(priors)
         prior = Priors((self.margin.prior(choice), self.association.prior(choice)))
         self.priors = choice.finish()

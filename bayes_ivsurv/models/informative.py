@@ -26,7 +26,7 @@ from bayes_ivsurv.parts.copulas import copula_named
 from bayes_ivsurv.parts.informative import WIDTH, InformativeLikelihood
 from bayes_ivsurv.parts.links import LINKS, link_named
 from bayes_ivsurv.parts.margin import Margin
-from bayes_ivsurv.parts.parameters import Layout, Parameters, scoped
+from bayes_ivsurv.parts.parameters import Block, Layout, Parameters, scoped
 from bayes_ivsurv.parts.prior_choice import PriorChoice
 from bayes_ivsurv.parts.priors import Normal, Prior, Uniform
 from bayes_ivsurv.results.analysis import Population, Prediction, Request
@@ -87,12 +87,12 @@ class InformativeCensoring(Regression):
         )
         self._widths = width_sample(sample, ends)
         self.margin = Margin(sample, link_named(link), baseline, reserved=("tau",))
-        self.width = Margin(self._widths, LINKS["cox"], width_baseline, role="width")
+        self.width = Margin(self._widths, LINKS["cox"], width_baseline, role="width", prefix=WIDTH)
         if self.width.baseline.is_discrete:
             raise DataError("The width needs a density, so width_baseline cannot be a step.")
 
         choice = PriorChoice(priors)
-        prior = Priors((self.margin.prior(choice), self.width.prior(choice)))
+        prior = Priors((self.margin.prior(choice), self.width.prior(choice, "width")))
         self.tau = self._chosen_tau(tau, choice)
         self.priors = choice.finish()
         blocks = (*self.margin.blocks, *(block.prefixed(WIDTH) for block in self.width.blocks))
@@ -174,6 +174,10 @@ class InformativeCensoring(Regression):
             "baseline": frozen_baseline(self.margin),
             "width_baseline": frozen_baseline(self.width),
         }
+
+    @property
+    def _estimated(self) -> tuple[Block, ...]:
+        return self.margin.blocks[0], self.width.blocks[0].prefixed(WIDTH)
 
     @property
     def assumptions(self) -> Mapping[str, Any]:

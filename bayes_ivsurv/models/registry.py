@@ -15,6 +15,7 @@ from bayes_ivsurv.models.cross_ratio import CrossRatio
 from bayes_ivsurv.models.informative import InformativeCensoring
 from bayes_ivsurv.models.marginal_cox import MarginalCox
 from bayes_ivsurv.models.odds import ProportionalOdds
+from bayes_ivsurv.models.successive import SuccessiveEvents
 from bayes_ivsurv.models.visit_process import VisitProcess
 from bayes_ivsurv.results import storage
 from bayes_ivsurv.results.fit import Fit
@@ -30,6 +31,7 @@ MODELS: dict[str, type[Model]] = {
         InformativeCensoring,
         VisitProcess,
         CrossRatio,
+        SuccessiveEvents,
         Copula,
     )
 }

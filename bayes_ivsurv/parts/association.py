@@ -9,7 +9,6 @@ import pytensor.tensor as pt
 from scipy import stats
 
 from bayes_ivsurv.arrays import Floats, Tensor
-from bayes_ivsurv.data.clusters import Pairs
 from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.parts.copulas.family import CopulaFamily
 from bayes_ivsurv.parts.effects import EffectsPrior, by_name, effects_prior
@@ -97,14 +96,12 @@ def tau_nodes(prior: Prior, family: CopulaFamily, count: int) -> Floats:
 class Association:
     """A copula's tau at the covariate means, and the covariates' effects on its log odds."""
 
-    def __init__(self, family: CopulaFamily, pairs: Pairs) -> None:
-        self.family, self.names, self._centre = (
-            family,
-            pairs.association_names,
-            pairs.association_centre,
-        )
-        squares = (pairs.association - self._centre) ** 2
-        self._unit = 1 / np.sqrt(np.average(squares, axis=0, weights=pairs.clusters.weights))
+    def __init__(
+        self, family: CopulaFamily, covariates: Floats, names: tuple[str, ...], weights: Floats
+    ) -> None:
+        self.family, self.names = family, names
+        self._centre = np.average(covariates, axis=0, weights=weights)
+        self._unit = np.average((covariates - self._centre) ** 2, axis=0, weights=weights) ** -0.5
         self.blocks = (
             Block(EFFECTS, "association_coefficient", self.names, 0 * self._unit, self._unit),
             Block(

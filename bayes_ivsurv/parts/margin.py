@@ -54,7 +54,8 @@ class Margin:
     Args:
         from_zero: Start the baseline at 0 even with delayed entry.
         reserved: The names of the model's other parameters, which no coefficient may take.
-        role: A further margin's name. It labels its baseline, and is its coefficients' prior group.
+        role: Where a model has several margins, the label of this one's baseline.
+        prefix: Where it is not the first of them, what the names of its variables start with.
 
     Attributes:
         origin: Each stratum's start of follow-up. With delayed entry, a flexible baseline under a
@@ -70,8 +71,9 @@ class Margin:
         from_zero: bool = False,
         reserved: tuple[str, ...] = (),
         role: str = "",
+        prefix: str = "",
     ) -> None:
-        self._role, self.prefix = role, f"{role}_" if role else ""
+        self._role, self.prefix = role, prefix
         sample = replace(sample, strata=(role,)) if role else sample
         self.sample, self.link, self._centre = sample, link, sample.centre
         members = [sample.stratum == at for at in range(len(sample.strata))]
@@ -153,9 +155,9 @@ class Margin:
         paths = self.sample.segments
         return LowestRisk.of(self.centred(paths.covariates), self.sample.stratum[paths.row])
 
-    def prior(self, choice: PriorChoice) -> MarginPrior:
+    def prior(self, choice: PriorChoice, group: str = "coefficients") -> MarginPrior:
         """The user's priors where given, and the defaults elsewhere."""
-        coefficients = effects_prior(self.blocks[0], choice, self._role or "coefficients")
+        coefficients = effects_prior(self.blocks[0], choice, group)
         return MarginPrior(coefficients, self.baseline.prior(choice), self.prefix)
 
     def hazards(

@@ -115,3 +115,14 @@ def mark_tipping_points(ax: Axes, points: Sequence[float]) -> None:
         ax.plot(point, 0, "D", color=COLOURS[at % len(COLOURS)], clip_on=False)
         if len(points) == 1:
             ax.annotate("Tipping point", (point, 0), (6, 7), textcoords="offset points")
+
+
+def draw_stack(
+    ax: Axes, times: Floats, labels: Sequence[str], shares: Floats, lower: Floats, upper: Floats
+) -> None:
+    """Shares that add to 1, from the bottom up, with the ends of each inner boundary's band."""
+    layers = ax.stackplot(times, shares, colors=COLOURS[: len(labels)], alpha=0.55)
+    ax.plot(times, lower.T, times, upper.T, color="#222222", ls="--", lw=0.8)
+    ax.legend(layers[::-1], [literal(label) for label in labels[::-1]], loc="lower left")
+    ax.set_ylim(0, 1)
+    ax.margins(x=0)

@@ -57,16 +57,24 @@ class Prediction:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """One event time's data. ``rows`` gives each one's position in the study's frame."""
+    """One event time's data.
+
+    Attributes:
+        rows: Each one's position in the study's frame.
+        stands_alone: Whether its censoring is independent of it, so that Turnbull's estimate holds.
+    """
 
     response: Response
     weights: Floats
     rows: Any
+    stands_alone: bool = True
 
     def within(self, chosen: Flags) -> "Outcome":
         """The part that lies in the chosen rows of the study's frame."""
         kept = chosen[self.rows]
-        return Outcome(self.response.take(kept), self.weights[kept], self.rows[kept])
+        return Outcome(
+            self.response.take(kept), self.weights[kept], self.rows[kept], self.stands_alone
+        )
 
 
 class Analysis(Protocol):
@@ -131,6 +139,9 @@ class Analysis(Protocol):
 
     def mode(self, flat: bool = False) -> Estimate:
         """The posterior mode, or the maximum likelihood."""
+
+    def further_checks(self, fit: Any) -> pd.DataFrame:
+        """Rows of the cross-check that are not parameters."""
 
     def frequentist_fits(self) -> Sequence[Estimate]:
         """Every classical fit that suits the data, starting with the one the mode must equal."""

@@ -14,6 +14,7 @@ from bayes_ivsurv.frequentist import turnbull
 from bayes_ivsurv.report import plots
 from bayes_ivsurv.results import tables
 from bayes_ivsurv.results.analysis import FEW_AT_RISK, Analysis, Outcome, Population, Request
+from bayes_ivsurv.results.bands import summarise
 from bayes_ivsurv.results.quantities import QUANTITIES, check_numbers
 from bayes_ivsurv.results.surface_chart import Surfaced, draw_surface
 
@@ -35,6 +36,7 @@ _ACROSS = {
 }
 _OVERLAID = ("survival", "cumulative_hazard")
 _POINTS = 120
+_WORK, _FEWEST_DRAWS = 8000, 400
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,8 @@ def draw(fit: "Fit", chart: Chart, ax: Axes | None) -> Axes:
         chart = replace(chart, request=replace(request, times=pairs))
     elif isinstance(model, Surfaced) and request.times is None:
         return draw_surface(fit, model, chart.by, chart.values, chart.level, chart.band, ax)
+    if request.quantity == "state_probability":
+        return _draw_states(fit, chart, ax)
     lines = []
     for label, population, rows in _groups(fit, chart):
         if request.quantity not in QUANTITIES:
@@ -100,11 +104,42 @@ def draw(fit: "Fit", chart: Chart, ax: Axes | None) -> Axes:
     return ax
 
 
+def _draw_states(fit: "Fit", chart: Chart, ax: Axes | None) -> Axes:
+    """The states' mean probabilities, stacked, with a band on each boundary between them."""
+    (label, population, _), *others = _groups(fit, chart)
+    if others:
+        raise DataError(f"A stacked plot is of one group. Choose it with values=[{label}].")
+    prediction = fit.model.evaluate(chart.request, _thinned(fit, population), population)
+    states = list(prediction.points["state"].unique())
+    values = prediction.values.reshape(len(prediction.values), len(states), -1)
+    times = prediction.points["time"].to_numpy()[: values.shape[2]]
+    order = np.argsort(times)
+    bands = summarise(np.cumsum(values[..., order], axis=1)[:, :-1], chart.level, chart.band)
+    ax = plots.new_axes() if ax is None else ax
+    plots.draw_stack(
+        ax, times[order], states, values[..., order].mean(axis=0), bands["lower"], bands["upper"]
+    )
+    whose = "" if chart.by is None else f", {chart.by} = {label}"
+    plots.finish(
+        ax,
+        "Time",
+        f"Probability of each state{whose}",
+        f"Posterior means; dashes are {100 * chart.level:g}% {chart.band} credible bands",
+    )
+    return ax
+
+
+def _thinned(fit: "Fit", population: Population) -> Floats:
+    """The draws; or where two times are mixed over many covariate rows, some hundreds of them."""
+    rows = len(population.frame.filter(fit.model.covariate_columns).drop_duplicates())
+    return fit.vectors[:: max(1, len(fit.vectors) // max(_FEWEST_DRAWS, _WORK // max(rows, 1)))]
+
+
 def _axis_name(model: Analysis, request: Request) -> str:
     name = _AXIS_NAMES.get(request.quantity, request.quantity.replace("_", " ").capitalize())
     if request.quantity != "conditional_survival":
         return name if request.margin is None else f"{name}: {request.margin}"
-    whose = request.margin or next(iter(model.margins), None)
+    whose = request.margin
     given = "survived" if request.given is None else request.given
     return f"Survival{f' of {whose}' if whose else ''}, given partner: {given}".replace(
         "_at", " at"
@@ -113,7 +148,8 @@ def _axis_name(model: Analysis, request: Request) -> str:
 
 def _joint_lines(fit: "Fit", chart: Chart, label: str, population: Population) -> list[plots.Line]:
     """Curves along pairs of times: against one time, for each value of the other."""
-    prediction = fit.model.evaluate(chart.request, fit.vectors, population)
+    vectors = fit.vectors if isinstance(fit.model, Surfaced) else _thinned(fit, population)
+    prediction = fit.model.evaluate(chart.request, vectors, population)
     table = tables.tidy(prediction, pd.DataFrame(index=[0]), chart.level, chart.band)
     if "t1" not in table:
         return [plots.Line(label, table.sort_values("time"))]
@@ -177,7 +213,7 @@ def _line(
     table = table.sort_values(table.columns[0])
 
     overlay = None
-    comparable = rows is not None and fit.model.study.history is None
+    comparable = rows is not None and outcome.stands_alone and fit.model.study.history is None
     if chart.turnbull and comparable and request.quantity in _OVERLAID:
         overlay = _turnbull_path(own, start, float(table["time"].max()), request.quantity)
     if start > 0:

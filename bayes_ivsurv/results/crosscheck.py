@@ -62,6 +62,16 @@ def crosscheck(summary: pd.DataFrame, mode: Estimate, others: Sequence[Estimate]
     return table
 
 
+def extended(table: pd.DataFrame, further: pd.DataFrame) -> pd.DataFrame:
+    """The table with further rows, and their notes."""
+    notes = (*table.attrs["notes"], *further.attrs.get("notes", ()))
+    if len(further):
+        table = pd.concat([table, further]).rename_axis("parameter")
+        table = table[[*table.columns.drop("verdict"), "verdict"]]
+    table.attrs["notes"] = notes
+    return table
+
+
 def _verdict(name: str, row: pd.Series, mode: Estimate, others: Sequence[Estimate]) -> str:
     findings, twin = [], others[0]
     if not mode.converged:

@@ -21,7 +21,7 @@ from bayes_ivsurv.report import text
 from bayes_ivsurv.results import storage, tables
 from bayes_ivsurv.results.analysis import Analysis, Prediction, Request
 from bayes_ivsurv.results.bands import check_band
-from bayes_ivsurv.results.crosscheck import External, crosscheck, external_estimate
+from bayes_ivsurv.results.crosscheck import External, crosscheck, extended, external_estimate
 from bayes_ivsurv.results.diagnostics import Diagnostics, mixing
 
 if TYPE_CHECKING:
@@ -156,7 +156,7 @@ class Fit:
         Args:
             quantity: ``survival``, ``hazard``, ``cumulative_hazard``, ``rmst`` or ``quantile``; for
                 a pair also ``joint_survival``, ``joint_cdf``, ``conditional_survival``,
-                ``cross_ratio`` or ``tau``.
+                ``cross_ratio`` or ``tau``; for successive events, ``state_probability``.
             newdata: A curve for each row. Without it, the quantity derives from the survival
                 function averaged over the sample.
             times: By default a grid over the follow-up, or for RMST its end. Joint quantities
@@ -292,7 +292,8 @@ class Fit:
         """
         mode = self.model.mode(flat=True)
         extra = [] if external is None else [external_estimate(external, list(mode.params.index))]
-        return crosscheck(self.summary(), mode, [*self.model.frequentist_fits(), *extra])
+        table = crosscheck(self.summary(), mode, [*self.model.frequentist_fits(), *extra])
+        return extended(table, self.model.further_checks(self))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a netCDF file that ``load`` opens. It holds the data that the model used."""

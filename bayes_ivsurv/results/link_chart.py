@@ -23,6 +23,10 @@ def draw_links(model: Analysis, by: str, margin: str | None, axes: Sequence[Axes
             f"{by!r} changes over time, so it does not divide the subjects into groups."
         )
     outcome = tables.outcome_of(model, margin)
+    if not outcome.stands_alone:
+        raise DataError(
+            "A second gap's censoring depends on the first, so Turnbull's estimate of it is biased."
+        )
     groups = [outcome.within(tables.members_of(model, by, level)) for level in levels]
     start = max(group.response.entry.min() for group in groups)
     times = np.unique(np.concatenate([outcome.response.left, outcome.response.right]))

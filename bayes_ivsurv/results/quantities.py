@@ -1,7 +1,7 @@
 """Survival, hazard, RMST and quantiles of one event time, from its curves."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -117,18 +117,26 @@ def default_times(law: Law, quantity: str) -> Floats:
     return np.linspace(law.start, law.horizon, _DEFAULT_TIMES + 1)[1:]
 
 
-def margin_prediction(request: Request, curves: Curves, rows: pd.Index) -> Prediction:
-    """One of ``QUANTITIES``. ``given`` is a time at which the subject is known to be event-free."""
-    margin, quantity = curves.margin, request.quantity
-    start = 0.0
-    if request.given is not None:
-        given = check_numbers(request.given, "given")
-        if len(given) != 1:
-            raise DataError("given must be one time, at which the subject is still event-free.")
-        start = float(given[0])
-    baseline, horizon = margin.baseline, margin.last_time(curves.stratum)
-    law = Law(curves.cumulative_hazard, curves.breaks, horizon, baseline.is_discrete, start)
+def side_by_side(margins: Sequence[str], parts: Sequence[Prediction]) -> Prediction:
+    """Several margins' predictions as one, whose points have a ``margin``."""
+    points = pd.concat([part.points for part in parts], keys=margins, names=["margin", None])
+    return Prediction(
+        np.concatenate([part.values for part in parts], axis=2),
+        points.reset_index(level="margin").reset_index(drop=True),
+        tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+    )
 
+
+def _start(request: Request) -> float:
+    given = check_numbers(0 if request.given is None else request.given, "given")
+    if len(given) != 1:
+        raise DataError("given must be one time, at which the subject is still event-free.")
+    return float(given[0])
+
+
+def law_prediction(request: Request, law: Law, hazard: Callable[[Floats], Floats]) -> Prediction:
+    """One of ``QUANTITIES``. ``given`` is a time at which the subject is known to be event-free."""
+    quantity, law = request.quantity, replace(law, start=_start(request))
     if quantity == "quantile":
         if request.times is not None:
             raise DataError("A quantile takes probabilities=, not times=.")
@@ -136,22 +144,35 @@ def margin_prediction(request: Request, curves: Curves, rows: pd.Index) -> Predi
         shares = check_numbers(asked, "probabilities")
         if ((shares == 0) | (shares >= 1)).any():
             raise DataError(f"probabilities must lie between 0 and 1; got {shares.tolist()}.")
-        values, points = law.quantiles(shares), pd.DataFrame({"probability": shares})
-        latest = float(np.quantile(values, 0.975, axis=0, method="higher").max())
-    else:
-        if request.probabilities is not None:
-            raise DataError(f"probabilities= is for quantiles; {quantity} takes times=.")
-        times = default_times(law, quantity) if request.times is None else request.times
-        times = check_numbers(times, "times")
-        values, points = _at_times(quantity, law, curves, times), pd.DataFrame({"time": times})
-        latest = float(times.max())
-
-    notes = _range_notes(curves, law, latest)
-    notes += refuse_negative_hazards(values, curves.negative_share(min(latest, 10 * horizon)), rows)
-    return Prediction(values, points, notes)
+        return Prediction(law.quantiles(shares), pd.DataFrame({"probability": shares}))
+    if request.probabilities is not None:
+        raise DataError(f"probabilities= is for quantiles; {quantity} takes times=.")
+    times = default_times(law, quantity) if request.times is None else request.times
+    times = check_numbers(times, "times")
+    return Prediction(_at_times(quantity, law, hazard, times), pd.DataFrame({"time": times}))
 
 
-def _at_times(quantity: str, law: Law, curves: Curves, times: Floats) -> Floats:
+def margin_prediction(request: Request, curves: Curves, rows: pd.Index) -> Prediction:
+    """The same for a margin, with notes on where its model is stretched."""
+    horizon, is_discrete = (
+        curves.margin.last_time(curves.stratum),
+        curves.margin.baseline.is_discrete,
+    )
+    law = Law(curves.cumulative_hazard, curves.breaks, horizon, is_discrete, _start(request))
+    prediction = law_prediction(request, law, curves.hazard)
+    times = prediction.points.get("time")
+    times = (
+        np.quantile(prediction.values, 0.975, axis=0, method="higher") if times is None else times
+    )
+    latest = float(times.max())
+    negative = curves.negative_share(min(latest, 10 * horizon))
+    notes = _range_notes(curves, law, latest) + refuse_negative_hazards(
+        prediction.values, negative, rows
+    )
+    return replace(prediction, notes=notes)
+
+
+def _at_times(quantity: str, law: Law, hazard: Callable[[Floats], Floats], times: Floats) -> Floats:
     if quantity == "rmst":
         return law.restricted_mean(times)
     if quantity != "hazard":
@@ -162,7 +183,7 @@ def _at_times(quantity: str, law: Law, curves: Curves, times: Floats) -> Floats:
             "A step baseline has no hazard, since its survival falls in jumps. Predict "
             "'cumulative_hazard', or fit with baseline='piecewise'."
         )
-    return np.where(times < law.start, 0.0, curves.hazard(times))
+    return np.where(times < law.start, 0.0, hazard(times))
 
 
 def _range_notes(curves: Curves, law: Law, latest: float) -> tuple[str, ...]:

@@ -108,7 +108,14 @@ def _figures(fit: "Fit") -> list[page.Picture]:
     margins: Sequence[str | None] = fit.model.margins or [None]
     charts = [("survival", by, margin) for by in by_each for margin in margins]
     charts += [("hazard", by_each[0], margin) for margin in margins]
-    charts += [(quantity, None, None) for quantity in ("joint_survival", "cross_ratio")]
+    joint = ("joint_survival", "cross_ratio")
+    if "state_probability" in fit.model.quantities:
+        # These need no extrapolation, as the second gap's own law may.
+        charts, joint = (
+            [chart for chart in charts if chart[2] == margins[0]],
+            ("state_probability", "joint_cdf"),
+        )
+    charts += [(quantity, None, None) for quantity in joint]
     pictures = []
     if isinstance(fit.model, Surfaced):
         return _surface_figures(

@@ -90,7 +90,9 @@ def tidy(prediction: Prediction, labels: pd.DataFrame, level: float, band: str) 
     """One row for each curve and point. ``labels`` has a row for each curve."""
     _, curves, points = prediction.values.shape
     table = prediction.points.iloc[np.tile(np.arange(points), curves)].reset_index(drop=True)
-    margin = prediction.points.get("margin", pd.Series(0, range(points))).to_numpy()
+    # A simultaneous band is for one curve: one margin's, or one state's.
+    kinds = prediction.points.filter(["margin", "state"])
+    margin = kinds.iloc[:, 0].to_numpy() if kinds.shape[1] else np.zeros(points)
     bands = np.empty((3, curves, points))
     for name in pd.unique(margin):
         own = margin == name

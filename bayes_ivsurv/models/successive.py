@@ -1,0 +1,356 @@
+"""Two events that come in order."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from bayes_ivsurv.arrays import Floats, distinct_rows
+from bayes_ivsurv.data.columns import Table
+from bayes_ivsurv.data.groups import find_level
+from bayes_ivsurv.data.study import prepare
+from bayes_ivsurv.data.succession import RULES, default_resolution, succession_of
+from bayes_ivsurv.errors import DataError
+from bayes_ivsurv.estimate import Estimate
+from bayes_ivsurv.frequentist.successive import successive_mle
+from bayes_ivsurv.inference.program import Priors, Program, pointwise
+from bayes_ivsurv.models.regression import Regression, frozen_baseline
+from bayes_ivsurv.parts.association import Association
+from bayes_ivsurv.parts.baseline_specs import BaselineSpec
+from bayes_ivsurv.parts.copulas import COPULAS
+from bayes_ivsurv.parts.links import LINKS
+from bayes_ivsurv.parts.margin import Margin
+from bayes_ivsurv.parts.parameters import Block, Layout, Parameters, scoped
+from bayes_ivsurv.parts.prior_choice import PriorChoice
+from bayes_ivsurv.parts.priors import Prior
+from bayes_ivsurv.parts.quadrature import rule_for
+from bayes_ivsurv.parts.successive import SECOND, Transitions
+from bayes_ivsurv.results.analysis import Outcome, Population, Prediction, Request
+from bayes_ivsurv.results.curves import Curves
+from bayes_ivsurv.results.fit import Fit
+from bayes_ivsurv.results.gap_check import against_wang_wells
+from bayes_ivsurv.results.gap_curves import GapCurves
+from bayes_ivsurv.results.joint import JOINT_QUANTITIES, joint_prediction
+from bayes_ivsurv.results.quantities import (
+    QUANTITIES,
+    check_numbers,
+    law_prediction,
+    margin_prediction,
+    side_by_side,
+)
+
+DEPENDENCES = ("markov", "semi-markov", *COPULAS)
+_QUADRATURE_ERROR = 0.02
+_WHENEVER = (
+    "The second gap is averaged over every first time, so it rests on the baselines' extrapolation "
+    "beyond the follow-up."
+)
+
+
+class SuccessiveEvents(Regression):
+    """A first event, then a second, with a Cox model for each transition (Frydman 1992; Wu 2007).
+
+    The longer the first gap, the more often the second is censored, so the two are fitted jointly.
+
+    Args:
+        formula: Two responses, as ``"Surv(time1, event1) + Surv(time2, event2) ~ x"``. Either may
+            be interval-censored. Coefficients are named by response, as ``x[1]`` and ``x[2]``.
+        dependence: ``markov``: the second hazard depends on the time since the origin.
+            ``semi-markov``: on the time since the first event. Or a copula family between the gaps.
+        gaps: Whether the second response is measured from the first event, not from the origin.
+        resolution: A gap of 0 that ends in an event is taken to lie within this. By default it is
+            the smallest difference between times in the data.
+        second_baseline: By default the same kind as ``baseline``.
+        refine: Splits each panel of the quadrature over an unseen first time into so many.
+
+    The other arguments are those of ``SingleTime``.
+    """
+
+    key = "successive"
+    title = "Successive events model"
+    quantities = ("state_probability", *QUANTITIES, *JOINT_QUANTITIES)
+
+    def __init__(
+        self,
+        formula: str,
+        data: Table,
+        *,
+        dependence: str = "markov",
+        gaps: bool = False,
+        resolution: float | None = None,
+        baseline: BaselineSpec = "spline",
+        second_baseline: BaselineSpec | None = None,
+        refine: int = 1,
+        weights: str | ArrayLike | None = None,
+        priors: Mapping[str, Prior] | None = None,
+        missing: str = "raise",
+    ) -> None:
+        _check(dependence, gaps, resolution, refine)
+        study = prepare(formula, data, weights=weights, missing=missing, second_is_gap=gaps)
+        if len(study.responses) != 2:
+            raise DataError(
+                "SuccessiveEvents takes two event times, and the formula has "
+                f"{len(study.responses)}."
+            )
+        self.dependence, self.gaps, markov = dependence, gaps, dependence == "markov"
+        self.resolution = default_resolution(study) if resolution is None else float(resolution)
+        self.succession = own = succession_of(
+            study, gaps=gaps, resolution=self.resolution, markov=markov
+        )
+        notes = [
+            RULES[rule].format(count=n, resolution=self.resolution)
+            for rule, n in own.counts.items()
+            if n
+        ]
+        self.study = replace(study, notes=(*study.notes, *notes))
+
+        cox, later = LINKS["cox"], baseline if second_baseline is None else second_baseline
+        self.margin = Margin(own.first, cox, baseline, from_zero=True, role=self.margins[0])
+        self.second = Margin(
+            own.second, cox, later, from_zero=True, role=self.margins[1], prefix=SECOND
+        )
+        if self.margin.baseline.is_discrete or self.second.baseline.is_discrete:
+            raise DataError(
+                "Successive events need densities, so no step baseline. Use 'piecewise'."
+            )
+        none = np.zeros((1, 0))
+        joined = (
+            [Association(COPULAS[dependence], none, (), np.ones(1))]
+            if dependence in COPULAS
+            else []
+        )
+        self.association = joined[0] if joined else None
+        rule = rule_for(self.margin, self.second, markov, dependence == "gumbel", refine)
+        self._transitions = Transitions(
+            self.margin, self.second, markov, joined[0].at(none)[0] if joined else None, rule
+        )
+
+        choice = PriorChoice(priors)
+        prior = Priors(
+            (
+                self.margin.prior(choice),
+                self.second.prior(choice),
+                *(part.prior(choice) for part in joined),
+            )
+        )
+        self.priors = choice.finish()
+        blocks = [*self.margin.blocks, *(block.prefixed(SECOND) for block in self.second.blocks)]
+        coords: dict[str, Any] = {
+            SECOND + dim: labels for dim, labels in self.second.coords.items()
+        }
+        for part in joined:
+            blocks += part.blocks
+            coords |= part.coords
+        records = np.column_stack(
+            [np.nan_to_num(values, nan=-1) for values in vars(own.courses).values()]
+        )
+        rows, counts = distinct_rows(np.column_stack([records, study.covariates]), study.weights)
+        self.program = Program(
+            prior,
+            self._transitions.likelihood(own.courses, study.covariates, study.weights),
+            Layout(tuple(blocks)),
+            coords | {**self.margin.coords, "row": range(len(records))},
+            own.courses.start,
+            collapsed=self._transitions.likelihood(
+                own.courses.take(rows), study.covariates[rows], counts
+            ),
+        )
+
+    def _finer(self) -> Transitions:
+        rule = self._transitions.rule
+        return replace(self._transitions, rule=replace(rule, refine=2 * rule.refine))
+
+    def _doubts(self, trace: xr.DataTree) -> tuple[str, ...]:
+        """Also whether halving the quadrature's panels changes the log-likelihood at the mode."""
+        courses, study, vector = self.succession.courses, self.study, self._posterior_mode.vector
+        if not (courses.moved & (courses.start < courses.stop)).any():
+            return super()._doubts(trace)
+        both = (
+            self.program.likelihood,
+            self._finer().likelihood(courses, study.covariates, study.weights),
+        )
+        used, finer = (
+            study.weights @ pointwise(own, self.layout.packing)(vector)[0] for own in both
+        )
+        note = (
+            f"The integral over the first time is out by {abs(used - finer):.2g} in the "
+            f"log-likelihood. Refit with refine={self._finer().rule.refine}."
+        )
+        return (*super()._doubts(trace), *[note] * bool(abs(used - finer) > _QUADRATURE_ERROR))
+
+    @property
+    def _estimated(self) -> tuple[Block, ...]:
+        return self.margin.blocks[0], self.second.blocks[0].prefixed(SECOND)
+
+    @property
+    def margins(self) -> tuple[str, ...]:
+        return tuple(response.name for response in self.study.responses)
+
+    @property
+    def outcomes(self) -> Mapping[str, Outcome]:
+        """The first time, and the second gap among those whose first event is known."""
+        own, rows = self.succession, np.flatnonzero(self.succession.courses.moved)
+        times, first = own.second.response, own.first.response
+        gap = replace(
+            times,
+            left=times.left - times.entry,
+            right=times.right - times.entry,
+            entry=0 * times.entry,
+        )
+        return {
+            first.name: Outcome(first, own.first.weights, np.arange(len(first))),
+            gap.name: Outcome(gap, own.second.weights, rows, stands_alone=False),
+        }
+
+    @property
+    def options(self) -> Mapping[str, Any]:
+        return {
+            "dependence": self.dependence,
+            "gaps": self.gaps,
+            "resolution": self.resolution,
+            "baseline": frozen_baseline(self.margin),
+            "second_baseline": frozen_baseline(self.second),
+            "refine": self._transitions.rule.refine,
+        }
+
+    @property
+    def facts(self) -> Mapping[str, str]:
+        own, (first, second) = self.succession, self.margins
+        events = [f"{s.weights[s.response.has_event].sum():.10g}" for s in (own.first, own.second)]
+        subjects = self.study.weights.sum()
+        scale = "the time since the origin" if self._transitions.markov else "the gap"
+        return {
+            "Formula": self.study.formula,
+            "Data": f"{subjects:.10g} subjects, {events[0]} first and {events[1]} second events",
+            "Dependence": self.dependence
+            + " copula between the gaps" * (self.association is not None),
+            "First": f"{first}: {self.margin.baseline.description}",
+            "Second": f"{second}: {self.second.baseline.description}, in {scale}",
+        }
+
+    @property
+    def ratios(self) -> Mapping[str, str]:
+        return {**super().ratios, **dict.fromkeys(self.second.sample.names, "hazard_ratio")}
+
+    def reported(self, parameters: Parameters) -> dict[str, Floats]:
+        rows = super().reported(parameters) | self.second.reported(scoped(parameters, SECOND))
+        return rows | ({} if self.association is None else self.association.reported(parameters))
+
+    def _position(self, margin: str) -> int:
+        position = find_level(margin, self.margins)
+        if position < 0:
+            raise DataError(
+                f"This model has no margin {margin!r}: it has {', '.join(self.margins)}."
+            )
+        return position
+
+    def _evaluate(self, request: Request, vectors: Floats, population: Population) -> Prediction:
+        covariates, shares = self.study.design.matrix(population.frame), None
+        if population.weights is not None:
+            first, shares = distinct_rows(covariates, population.weights / population.weights.sum())
+            covariates = covariates[first]
+        horizons = tuple(outcome.response.last_time for outcome in self.outcomes.values())
+        curves = GapCurves(
+            self._finer(),
+            self.layout.packing,
+            vectors,
+            covariates,
+            shares,
+            (horizons[0], horizons[1]),
+        )
+        if request.quantity == "state_probability":
+            return self._states(request, curves)
+        if request.quantity in JOINT_QUANTITIES:
+            prediction = joint_prediction(
+                request,
+                curves.joint,
+                1 if request.margin is None else self._position(request.margin),
+            )
+            unbounded = self._transitions.markov and request.quantity in (
+                "joint_survival",
+                "cross_ratio",
+            )
+            return replace(prediction, notes=prediction.notes + (_WHENEVER,) * unbounded)
+        if request.margin is None:
+            parts = [self._gap(at, request, curves, population.frame.index) for at in (0, 1)]
+            return side_by_side(self.margins, parts)
+        return self._gap(self._position(request.margin), request, curves, population.frame.index)
+
+    def _gap(
+        self, position: int, request: Request, curves: GapCurves, rows: pd.Index
+    ) -> Prediction:
+        """One gap's own law."""
+        if position and self._transitions.markov:
+            prediction = law_prediction(request, curves.second_gap, curves.second_hazard)
+            return replace(prediction, notes=(_WHENEVER,))
+        margin, parameters = (
+            (self.margin, self.second)[position],
+            self.layout.packing.split(curves.vectors),
+        )
+        vectors = Layout(margin.blocks).join(scoped(parameters, margin.prefix))
+        stratum = np.zeros(len(curves.covariates), dtype=int)
+        return margin_prediction(
+            request, Curves(margin, vectors, curves.covariates, stratum, curves.shares), rows
+        )
+
+    def _states(self, request: Request, curves: GapCurves) -> Prediction:
+        if not (request.probabilities is None and request.margin is None and request.given is None):
+            raise DataError(
+                "state_probability takes times=, and no margin, given or probabilities."
+            )
+        end = max(curves.horizons)
+        times = (
+            np.linspace(0, end, 31)
+            if request.times is None
+            else check_numbers(request.times, "times")
+        )
+        names = ("neither", *(f"after {name}" for name in self.margins))
+        direct, notes = self.succession.counts["direct"], []
+        if direct:
+            notes.append(
+                f"State probabilities ignore the {direct:.10g} subjects who had the second event "
+                "with no first."
+            )
+        if times.max() > end:
+            notes.append(
+                f"Follow-up ends at {end:g}. Beyond it, {self.margin.baseline.extrapolation}."
+            )
+        return replace(curves.states(times, names), notes=tuple(notes))
+
+    def further_checks(self, fit: Fit) -> pd.DataFrame:
+        first, second = self.study.responses
+        if self.gaps:
+            second = replace(second, left=first.left + second.left, right=first.left + second.right)
+        second = replace(second, left=np.maximum(second.left, first.left))
+        counts = self.succession.counts
+        plain = first.is_right_censored and second.is_right_censored and not first.entry.any()
+        if plain and not counts["inferred"] + counts["unsure"]:
+            return against_wang_wells(fit, first, second, self.dependence)
+        table = pd.DataFrame()
+        table.attrs["notes"] = (
+            "Wang and Wells's estimate needs exact or right-censored times with no delayed "
+            "entry, so the dependence is not checked.",
+        )
+        return table
+
+    def _estimators(self) -> Mapping[str, Callable[..., Estimate]]:
+        baselines = self.margin.baseline.definition, self.second.baseline.definition
+        return {"mle": lambda: successive_mle(self.succession, self.dependence, *baselines)}
+
+
+def _check(dependence: object, gaps: object, resolution: object, refine: object) -> None:
+    if dependence not in DEPENDENCES:
+        raise DataError(f"dependence must be one of {', '.join(DEPENDENCES)}; got {dependence!r}.")
+    if not isinstance(gaps, bool):
+        raise DataError(f"gaps must be True or False; got {gaps!r}.")
+    if resolution is not None and not (
+        isinstance(resolution, Real) and 0 < float(resolution) < np.inf
+    ):
+        raise DataError(f"resolution must be a positive length of time; got {resolution!r}.")
+    if not (isinstance(refine, Integral) and 1 <= int(refine) <= 64):
+        raise DataError(f"refine must be a whole number from 1 to 64; got {refine!r}.")

@@ -1,0 +1,99 @@
+"""The joint law of two gaps, and the states that they lead through, at each posterior draw."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayes_ivsurv.arrays import Floats
+from bayes_ivsurv.data.succession import Courses
+from bayes_ivsurv.inference.program import pointwise
+from bayes_ivsurv.parts.parameters import Packing
+from bayes_ivsurv.parts.successive import Transitions
+from bayes_ivsurv.results.analysis import Prediction
+from bayes_ivsurv.results.curves import in_chunks, mixed_cumulative_hazard
+from bayes_ivsurv.results.joint import JointLaw, Span
+from bayes_ivsurv.results.quantities import Law
+
+
+@dataclass(frozen=True, eq=False)
+class GapCurves:
+    """Each covariate row's law, or with ``shares`` that of their mixture.
+
+    A probability is the likelihood of a subject who was seen so, and comes from the same graph.
+
+    Attributes:
+        horizons: The longest first time and the longest second gap that were followed.
+    """
+
+    transitions: Transitions
+    packing: Packing
+    vectors: Floats
+    covariates: Floats
+    shares: Floats | None
+    horizons: tuple[float, float]
+
+    def _log_chance(self, courses: Courses) -> Floats:
+        rows, points = len(self.covariates), len(courses.start)
+        likelihood = self.transitions.likelihood(
+            courses.take(np.tile(np.arange(points), rows)),
+            np.repeat(self.covariates, points, axis=0),
+            np.ones(rows * points),
+        )
+        pieces = []
+        for (values,) in in_chunks(
+            pointwise(likelihood, self.packing), self.vectors, rows * points
+        ):
+            values = values.reshape(-1, rows, points)
+            pieces.append(
+                values if self.shares is None else -mixed_cumulative_hazard(-values, self.shares)
+            )
+        return np.concatenate(pieces)
+
+    def _log_moved(self, first: Span, second: Span, from_origin: bool = False) -> Floats:
+        """Of a first event in its span, with the second in its own."""
+        size = len(first[0])
+        flags = np.ones(size, dtype=bool)
+        return self._log_chance(
+            Courses(
+                flags, *first, *second, flags & from_origin, np.full(size, np.nan), np.zeros(size)
+            )
+        )
+
+    @property
+    def joint(self) -> JointLaw:
+        """The form that the joint quantities take."""
+        rule = self.transitions.first.baseline.extrapolation
+        return JointLaw(self._log_moved, lambda times, _: times, self.horizons, rule)
+
+    def _whenever(self, second: Span) -> Floats:
+        return self._log_moved((np.zeros_like(second[0]), np.full_like(second[0], np.inf)), second)
+
+    @property
+    def second_gap(self) -> Law:
+        """The second gap's own law, whenever the first event comes."""
+
+        def cumulative_hazard(times: Floats) -> Floats:
+            return -self._whenever((times, np.full_like(times, np.inf)))
+
+        return Law(cumulative_hazard, np.empty(0), self.horizons[1], is_discrete=False)
+
+    def second_hazard(self, times: Floats) -> Floats:
+        """That law's hazard."""
+        times = np.maximum(times, 1e-12 * self.horizons[1])
+        return np.exp(self._whenever((times, times)) + self.second_gap.cumulative_hazard(times))
+
+    def states(self, times: Floats, names: tuple[str, ...]) -> Prediction:
+        """The chance of having had neither event, the first alone, and both."""
+        zeros, never = np.zeros_like(times), np.full_like(times, np.inf)
+        no = zeros.astype(bool)
+        neither = np.exp(
+            self._log_chance(Courses(no, zeros, zeros, zeros, never, no, times, zeros))
+        )
+        later = np.where(times > 0, times, 1.0)
+        between = np.exp(self._log_moved((zeros, later), (later, never), from_origin=True)) * (
+            times > 0
+        )
+        values = np.concatenate([neither, between, np.maximum(1 - neither - between, 0)], axis=2)
+        points = pd.DataFrame({"state": np.repeat(names, len(times)), "time": np.tile(times, 3)})
+        return Prediction(values, points)
