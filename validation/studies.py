@@ -130,7 +130,9 @@ def _cross_ratio(truncated: bool) -> Iterator[Check]:
             model = biv.CrossRatio(
                 f"{TRUNCATED if truncated else PLAIN} ~ 1", data, calibrate=calibrate
             )
-            band = short_fit(model, seed).predict("cross_ratio", times=points)
+            band = short_fit(model, seed, 500 if calibrate else 300).predict(
+                "cross_ratio", times=points
+            )
             row |= dict(covers(band, truth).add_prefix(label))
         return row
 

@@ -12,7 +12,7 @@ from bayes_ivsurv.parts.pseudo_partial import ExactSum, PseudoPartial
 
 TOLERANCE = 2e-4
 _PROBES, _REACH = 3, 1.6
-_LARGE = 3000
+_LARGE = 3000  # with more pairs, a failed level costs more time than the coarse ones save
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +32,9 @@ def checked_compression(
     A kernel makes every exposure's cross-ratio its own, so then the sum is exact from the start.
     """
     pairs = exact.pairs
-    for level in () if pairs.scaled.shape[1] else LEVELS[len(pairs.weights) > _LARGE : -1]:
+    for level in () if pairs.scaled.shape[1] else LEVELS[2 * (len(pairs.weights) > _LARGE) :]:
         likelihood, terms = compress(exact, level)
-        if 2 * len(likelihood.count) > terms:
+        if 1.5 * len(likelihood.count) > terms:
             break
         program = program_for(likelihood)
         mode = posterior_mode(program)

@@ -28,7 +28,7 @@ class Level:
 
 
 EXACT = Level(np.inf, 1)
-LEVELS = (Level(30, 14), Level(200, 20), Level(800, 36), EXACT)
+LEVELS = (Level(50, 16), Level(80, 22), Level(200, 22), Level(800, 36))
 
 
 def _lagrange(points: Floats, count: int) -> Floats:

@@ -7,7 +7,7 @@ import pytest
 
 import bayes_ivsurv as biv
 from bayes_ivsurv.inference import checked_compression
-from bayes_ivsurv.parts.compression import EXACT, LEVELS, Level, compress
+from bayes_ivsurv.parts.compression import EXACT, Level, compress
 
 PLAIN = "Surv(time1, event1) + Surv(time2, event2)"
 TRUNCATED = "Surv(time1, event1, entry=entry1) + Surv(time2, event2, entry=entry2)"
@@ -77,6 +77,6 @@ def test_compression_keeps_the_value_and_the_gradient(large, surface):
 
 
 def test_a_compression_that_is_too_coarse_is_caught_and_the_exact_sum_is_used(large, monkeypatch):
-    monkeypatch.setattr(checked_compression, "LEVELS", (Level(3, 2), LEVELS[-1]))
+    monkeypatch.setattr(checked_compression, "LEVELS", (Level(3, 2),))
     compression = biv.CrossRatio(f"{PLAIN} ~ 1", large[:300]).compression
     assert len(compression.likelihood.count) == compression.exact_terms
