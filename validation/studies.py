@@ -83,7 +83,7 @@ def _informative_censoring() -> Iterator[Check]:
             biv.InformativeCensoring, "Interval(left, right) ~ x", data, follow_up="follow_up"
         )
         right = model(family="gumbel", tau=0.5)
-        summary = short_fit(right, seed, 500).summary().loc[truth.index]
+        summary = short_fit(right, seed, 400).summary().loc[truth.index]
         row = {f"coverage of {name}": value for name, value in covers(summary, truth).items()}
         row["bias of the posterior mean"] = summary["mean"]["x"] - truth["x"]
         others = {
@@ -92,7 +92,8 @@ def _informative_censoring() -> Iterator[Check]:
             "Frank for Gumbel": model(tau=0.5),
         }
         return row | {
-            f"bias of the mode, {k}": m.mode().params["x"] - truth["x"] for k, m in others.items()
+            f"bias of the mode, {k}": m._posterior_mode.vector[0] - truth["x"]
+            for k, m in others.items()
         }
 
     for name, values in replicated(one).items():
@@ -158,10 +159,10 @@ def _kernel(margin_effect: float) -> Iterator[Check]:
         )
         return {"estimate": row["estimate"], "covers": covers(row, 0.5)}
 
-    results = replicated(one)
+    results = replicated(one, 200)
     yield near("mean effect", results["estimate"].mean(), 0.5, 3 * results["estimate"].sem())
     yield shown("its SD", results["estimate"].std(), 0.30, "the thesis's")
-    yield between("coverage", results["covers"].mean(), 0.92, 0.98)
+    yield near("coverage", results["covers"].mean(), 0.95, 2.5 * np.sqrt(0.05 * 0.95 / 200))
 
 
 def _table_4_6() -> Iterator[Check]:

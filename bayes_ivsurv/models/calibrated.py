@@ -27,8 +27,11 @@ class Calibrated(Model):
         """The baseline's prior, with the default priors on the coefficients."""
 
     @abstractmethod
-    def _variability(self, vector: Floats) -> Floats:
-        """``J``: the variance of the log pseudo-likelihood's gradient."""
+    def _variability(self, vector: Floats, *, for_bands: bool = False) -> Floats:
+        """``J``: the variance of the log pseudo-likelihood's gradient.
+
+        With ``for_bands``, a model may add a small-sample correction to the plain sandwich.
+        """
 
     @property
     def _calibration_fact(self) -> str:
@@ -65,7 +68,7 @@ class Calibrated(Model):
         mode = posterior_mode(replace(self.program, prior=self._weak_prior))
         curvature, variability = (
             curvature_at(self.program, mode.vector),
-            self._variability(mode.vector),
+            self._variability(mode.vector, for_bands=True),
         )
         calibration = calibrate(self.program.layout, mode.vector, mode.root, curvature, variability)
         return replace(self.program, calibration=calibration)

@@ -146,7 +146,7 @@ class CrossRatio(Calibrated):
     def _weak_prior(self) -> JointPrior:
         return self._program(self.compression.likelihood, self._weak_parts).prior
 
-    def _variability(self, vector: Floats) -> Floats:
+    def _variability(self, vector: Floats, *, for_bands: bool = False) -> Floats:
         influence = self.exact.influence(vector)
         return (influence.T * self.pairs.weights) @ influence
 

@@ -141,7 +141,7 @@ class MarginalCox(Calibrated, Clustered):
         }
         return self.margin.prior(PriorChoice(kept))
 
-    def _variability(self, vector: Floats) -> Floats:
+    def _variability(self, vector: Floats, *, for_bands: bool = False) -> Floats:
         scores = np.zeros((len(self.clusters.weights), len(vector)))
         np.add.at(scores, self.clusters.cluster, scores_at(self.program, vector))
         return (scores.T * self.clusters.weights) @ scores

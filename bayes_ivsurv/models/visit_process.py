@@ -28,6 +28,10 @@ from bayes_ivsurv.parts.priors import Prior
 from bayes_ivsurv.parts.visit_likelihood import VISITS, visit_likelihood
 from bayes_ivsurv.results.analysis import Population, Prediction, Request
 
+# With more rows than this, the sandwich's small-sample correction is slight, and slow to compute.
+_SMALL_SAMPLE = 400
+_STEP = 1e-6
+
 
 class VisitProcess(Calibrated):
     """``h(t | Z) = h0(t) + beta'Z(t)``, with visit l coming at the rate ``r_l(t) exp(gamma'Z(t))``.
@@ -115,7 +119,9 @@ class VisitProcess(Calibrated):
         likelihood = visit_likelihood(self.schedule, self._centre, self.common_effects)
         observed, calibration = self.schedule.times[:, 0], Calibration.identity(self.layout)
         program = Program(self._prior, likelihood, self.layout, coords, observed, calibration)
-        return _holding(program, self.layout.packing.split(likelihood_mode(program).vector)[VISITS])
+        return _changed(
+            program, held=self.layout.packing.split(likelihood_mode(program).vector)[VISITS]
+        )
 
     @property
     def _estimated(self) -> tuple[Block, ...]:
@@ -125,23 +131,41 @@ class VisitProcess(Calibrated):
     def _weak_prior(self) -> JointPrior:
         return self._prior_from(PriorChoice(None))
 
-    def _variability(self, vector: Floats) -> Floats:
+    def _variability(self, vector: Floats, *, for_bands: bool = False) -> Floats:
         """The variance that gives the potential's own curvature the joint sandwich."""
         program, place = self.program, self.layout.packing.place(VISITS)
         held, unit = vars(program.likelihood)["held"], self.layout.unit
 
         def gradient(scaled: Floats) -> Floats:
-            return _holding(program, scaled * unit[place]).log_likelihood()(vector)[1] * unit
+            return _changed(program, held=scaled * unit[place]).log_likelihood()(vector)[1] * unit
 
         curvature = curvature_at(program, vector) * np.outer(unit, unit)
-        slopes = curvature.copy()
-        slopes[:, place] -= derivative(
-            gradient, held / unit[place], np.zeros(len(held), dtype=bool)
-        )
-        influence = (
-            (scores_at(program, vector) * unit) @ np.linalg.pinv(slopes).T @ curvature / unit
-        )
+        cross = np.zeros_like(curvature)
+        cross[:, place] = derivative(gradient, held / unit[place], np.zeros(len(held), dtype=bool))
+        if for_bands and len(self.schedule.weights) <= _SMALL_SAMPLE:
+            moves = self._deletions(vector, cross)
+        else:
+            moves = (scores_at(program, vector) * unit) @ np.linalg.pinv(curvature - cross).T
+        influence = moves @ curvature / unit
         return (influence.T * self.schedule.weights) @ influence
+
+    def _deletions(self, vector: Floats, cross: Floats) -> Floats:
+        """Each subject's pull on the root, from one Newton step with that subject removed.
+
+        Subjects with late visits have high leverage, which makes the plain sandwich too small. This
+        is the one-step jackknife, as in Mancl and DeRouen (2001). A sliver of the subject stays, so
+        that no risk set is empty.
+        """
+        weights, unit = self.schedule.weights, self.layout.unit
+        whole, moves = self.program.log_likelihood()(vector)[1] * unit, []
+        for row, removed in enumerate(0.999 * np.minimum(weights, 1)):
+            lighter = weights - removed * (np.arange(len(weights)) == row)
+            function = _changed(self.program, weights=lighter).log_likelihood()
+            points = vector + _STEP * np.vstack([0 * unit, np.diag(unit)])
+            gradient, *nearby = function.over(points)[1] * unit
+            slopes = np.transpose(gradient - nearby) / _STEP - cross
+            moves.append(np.linalg.lstsq(slopes, (whole - gradient) / removed)[0])
+        return np.array(moves)
 
     @property
     def options(self) -> Mapping[str, Any]:
@@ -176,6 +200,6 @@ class VisitProcess(Calibrated):
         return tuple(self._estimators())
 
 
-def _holding(program: Program, visit_effects: Floats) -> Program:
+def _changed(program: Program, **arrays: Floats) -> Program:
     likelihood: Any = program.likelihood
-    return replace(program, likelihood=replace(likelihood, held=visit_effects))
+    return replace(program, likelihood=replace(likelihood, **arrays))

@@ -60,8 +60,11 @@ def test_the_posterior_carries_the_uncertainty_in_the_visit_effect(tmp_path):
     root = fit.model.frequentist()
     scale = np.outer(root.se, root.se)
     assert np.abs((root.naive_cov - root.cov) / scale).max(axis=None) > 0.1
-    np.testing.assert_allclose(fit.model.mode().cov / scale, root.cov / scale, atol=0.03)
-    np.testing.assert_allclose(np.cov(fit.vectors.T) / scale, root.cov / scale, atol=0.12)
+    corrected = fit.model.mode()
+    assert 1.01 < corrected.se["x"] / root.se["x"] < 1.2
+    np.testing.assert_allclose(np.cov(fit.vectors.T) / scale, corrected.cov / scale, atol=0.12)
+    large = biv.VisitProcess(TWO, simulated(500))
+    np.testing.assert_allclose(large.mode().se, large.frequentist().se, rtol=0.01)
     for call in (lambda: fit.predict("survival"), fit.plot):
         with pytest.raises(biv.DataError, match="without a baseline"):
             call()
