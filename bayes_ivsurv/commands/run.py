@@ -48,11 +48,15 @@ def fit(
     """Fit a model and print its summary, or its mode."""
     keywords = model_keywords(options, reading)
     taus = keywords.pop("tau") if isinstance(keywords.get("tau"), list) else None
+    if taus is not None and sampler.method == "mode":
+        raise DataError(
+            "A sweep over --tau draws from each posterior, so it takes no --method mode."
+        )
     model = model_class(options.model)(formula, reading.read(data), **keywords)
     if out is not None:
         _claim(out, overwrite, "Choose another --out, or pass --overwrite.")
     if taus is not None or sampler.method == "mode":
-        settings = {name: vars(sampler)[name] for name in ("seed", "draws", "chains", "progress")}
+        settings = {name: value for name, value in vars(sampler).items() if name != "method"}
         result = model.mode() if taus is None else model.sweep(tau=taus, **settings)
         print(text.facts(model.title, model.facts), result, sep="\n\n")
         if out is not None:

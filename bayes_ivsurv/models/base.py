@@ -24,7 +24,7 @@ from bayes_ivsurv.inference.program import Program
 from bayes_ivsurv.models.sweeping import Recipe, sweep
 from bayes_ivsurv.parts.baseline_specs import BaselineSpec
 from bayes_ivsurv.parts.parameters import Block, Layout, Parameters
-from bayes_ivsurv.parts.prior_choice import ChosenPrior
+from bayes_ivsurv.parts.prior_choice import ChosenPrior, Inherited
 from bayes_ivsurv.parts.priors import Prior
 from bayes_ivsurv.parts.smoothing import WEIGHTS
 from bayes_ivsurv.report import text
@@ -202,6 +202,8 @@ class Model(ABC):
         draws: int = 1000,
         chains: int = 4,
         progress: bool = True,
+        tune: int = 500,
+        target_accept: float | None = None,
     ) -> Sweep:
         """Refit with each value of a keyword, or with each combination if several are given.
 
@@ -209,12 +211,28 @@ class Model(ABC):
             executor: Runs the fits, such as a ``ProcessPoolExecutor``. By default they run in turn.
         """
         grids = {"tau": tau, "family": family, "baseline": baseline, "priors": priors}
-        return sweep(self, grids, executor, Sampling.checked(draws, chains, seed=seed), progress)
+        return sweep(
+            self,
+            grids,
+            executor,
+            Sampling.checked(draws, chains, tune, seed, target_accept),
+            progress,
+        )
 
     def _recipe(self, **changes: Any) -> Recipe:
         """All that is needed to build the model again, with some keywords changed."""
-        given = {chosen.name: chosen.prior for chosen in self.priors if not chosen.is_default}
-        keywords = {**self.options, "weights": self.study.weights_column, "priors": given}
+        new = changes.pop("priors", {})
+        if not isinstance(new, Mapping):
+            raise DataError(f"Each of the priors to sweep must map names to priors; got {new!r}.")
+        # The user's other priors stay, unless a new one covers them by group or by stem.
+        priors = Inherited(
+            (own.name, own.prior)
+            for own in self.priors
+            if not own.is_default and new.keys().isdisjoint([own.group, own.name.partition("[")[0]])
+        )
+        priors.optional = frozenset(priors.keys() - new.keys())
+        priors.update(new)
+        keywords = {**self.options, "weights": self.study.weights_column, "priors": priors}
         return type(self), self.study.formula, self.study.frame, keywords | changes
 
     def plot_links(

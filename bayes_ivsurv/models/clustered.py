@@ -65,7 +65,7 @@ class Clustered(Regression):
         if own is not None and population.weights is None:
             coded = self.clustered.coded(frame, own)
             prediction = self._margin_prediction(request, vectors, coded, None, frame.index)
-            labels = frame[list(self.covariate_columns)].assign(margin=np.array(self.margins)[own])
+            labels = frame.filter(self.covariate_columns).assign(margin=np.array(self.margins)[own])
             return Prediction(prediction.values, prediction.points, prediction.notes, labels)
 
         parts = [

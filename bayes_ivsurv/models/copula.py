@@ -34,7 +34,7 @@ from bayes_ivsurv.results.analysis import Population, Prediction, Request
 from bayes_ivsurv.results.curves import Curves
 from bayes_ivsurv.results.joint import JOINT_QUANTITIES, joint_prediction
 from bayes_ivsurv.results.pair_curves import PairCurves
-from bayes_ivsurv.results.quantities import QUANTITIES, refuse_negative_hazards
+from bayes_ivsurv.results.quantities import QUANTITIES, refuse_negative_hazards, truncation_notes
 
 _CROSSCHECK_RESAMPLES = 60
 _MIXED = (
@@ -155,7 +155,7 @@ class Copula(Clustered):
         curves, labels = self._pair_curves(vectors, population)
         subject = 0 if request.margin is None else self.clustered.margin_named(request.margin)
         prediction = joint_prediction(request, curves.law, subject)
-        notes = prediction.notes
+        notes = prediction.notes + truncation_notes(self.margin, curves.stratum.ravel())
         if (
             request.quantity == "cross_ratio"
             and curves.shares is not None

@@ -112,7 +112,9 @@ class CrossRatio(Calibrated):
 
     def _prior_from(self, choice: PriorChoice) -> tuple[Any, Any]:
         effects = effects_prior(self.layout.blocks[0], choice, "coefficients")
-        return effects, surface_prior(self.surface, self._basis, self.pairs.groups, choice)
+        return effects, surface_prior(
+            self.surface, self._basis, self.pairs.groups, choice, bool(self.pairs.names)
+        )
 
     def _program(self, likelihood: PseudoPartial, prior: tuple[Any, Any]) -> Program:
         effects, surface = prior

@@ -19,7 +19,7 @@ from bayes_ivsurv.frequentist.informative import informative_mle
 from bayes_ivsurv.inference.nuts import Sampling
 from bayes_ivsurv.inference.program import Priors, Program
 from bayes_ivsurv.models.regression import Regression, frozen_baseline
-from bayes_ivsurv.models.sweeping import from_recipe
+from bayes_ivsurv.models.sweeping import Recipe, from_recipe
 from bayes_ivsurv.parts.association import tau_limits, tau_nodes
 from bayes_ivsurv.parts.baseline_specs import BaselineSpec
 from bayes_ivsurv.parts.copulas import copula_named
@@ -104,10 +104,11 @@ class InformativeCensoring(Regression):
 
     def _chosen_tau(self, tau: object, choice: PriorChoice) -> float | Prior | None:
         family = self.family
+        if tau is not None and choice.given.get("tau", tau) != tau:
+            raise DataError("tau is set both by tau= and in priors. Give it once.")
         if isinstance(tau, Prior):
             choice.given["tau"] = tau
         elif tau is not None:
-            choice.given.pop("tau", None)
             if not (isinstance(tau, Real) and max(family.lowest_tau, -0.99) <= float(tau) <= 0.99):
                 raise DataError(
                     f"The {family.name} copula's tau must be a prior, or a number from "
@@ -151,6 +152,15 @@ class InformativeCensoring(Regression):
                 "The data cannot estimate tau. Fix it with tau=0.25, give it a prior such as "
                 "tau=Uniform(0, 0.5), or call sweep(tau=[...])."
             )
+
+    def _recipe(self, **changes: Any) -> Recipe:
+        recipe = super()._recipe(**changes)
+        prior = recipe[3]["priors"].pop("tau", None)
+        if "tau" not in changes.get("priors", {}):
+            return recipe
+        if "tau" in changes:
+            raise DataError("Sweep tau over numbers or over priors, not both at once.")
+        return (*recipe[:3], {**recipe[3], "tau": prior})
 
     def _draw(self, settings: Sampling, progress: bool) -> tuple[xr.DataTree, Sampling]:
         if not isinstance(self.tau, Prior):

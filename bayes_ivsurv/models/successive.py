@@ -20,6 +20,7 @@ from bayes_ivsurv.estimate import Estimate
 from bayes_ivsurv.frequentist.successive import successive_mle
 from bayes_ivsurv.inference.program import Priors, Program, pointwise
 from bayes_ivsurv.models.regression import Regression, frozen_baseline
+from bayes_ivsurv.models.sweeping import Recipe
 from bayes_ivsurv.parts.association import Association
 from bayes_ivsurv.parts.baseline_specs import BaselineSpec
 from bayes_ivsurv.parts.copulas import COPULAS
@@ -42,6 +43,7 @@ from bayes_ivsurv.results.quantities import (
     law_prediction,
     margin_prediction,
     side_by_side,
+    truncation_notes,
 )
 
 DEPENDENCES = ("markov", "semi-markov", *COPULAS)
@@ -109,6 +111,7 @@ class SuccessiveEvents(Regression):
         ]
         self.study = replace(study, notes=(*study.notes, *notes))
 
+        self._one_kind_of_baseline = second_baseline is None
         cox, later = LINKS["cox"], baseline if second_baseline is None else second_baseline
         self.margin = Margin(own.first, cox, baseline, from_zero=True, role=self.margins[0])
         self.second = Margin(
@@ -160,6 +163,11 @@ class SuccessiveEvents(Regression):
                 own.courses.take(rows), study.covariates[rows], counts
             ),
         )
+
+    def _recipe(self, **changes: Any) -> Recipe:
+        if "baseline" in changes and self._one_kind_of_baseline:
+            changes["second_baseline"] = None
+        return super()._recipe(**changes)
 
     def _finer(self) -> Transitions:
         rule = self._transitions.rule
@@ -241,6 +249,14 @@ class SuccessiveEvents(Regression):
         rows = super().reported(parameters) | self.second.reported(scoped(parameters, SECOND))
         return rows | ({} if self.association is None else self.association.reported(parameters))
 
+    @property
+    def _end(self) -> float:
+        """The end of follow-up, from the origin."""
+        first, second = self.study.responses
+        return float(
+            np.maximum(first.last_times, second.last_times + self.gaps * first.last_times).max()
+        )
+
     def _position(self, margin: str) -> int:
         position = find_level(margin, self.margins)
         if position < 0:
@@ -271,11 +287,15 @@ class SuccessiveEvents(Regression):
                 curves.joint,
                 1 if request.margin is None else self._position(request.margin),
             )
-            unbounded = self._transitions.markov and request.quantity in (
-                "joint_survival",
-                "cross_ratio",
-            )
-            return replace(prediction, notes=prediction.notes + (_WHENEVER,) * unbounded)
+            notes = prediction.notes + truncation_notes(self.margin, np.zeros(1, dtype=int))
+            if self._transitions.markov and request.quantity in ("joint_survival", "cross_ratio"):
+                notes += (_WHENEVER,)
+            if prediction.points.sum(axis=1).max() > self._end:
+                notes += (
+                    f"Follow-up ends at {self._end:g}. Gaps that add to more rest on the model "
+                    "alone.",
+                )
+            return replace(prediction, notes=notes)
         if request.margin is None:
             parts = [self._gap(at, request, curves, population.frame.index) for at in (0, 1)]
             return side_by_side(self.margins, parts)
@@ -303,14 +323,15 @@ class SuccessiveEvents(Regression):
             raise DataError(
                 "state_probability takes times=, and no margin, given or probabilities."
             )
-        end = max(curves.horizons)
+        end = self._end
         times = (
             np.linspace(0, end, 31)
             if request.times is None
             else check_numbers(request.times, "times")
         )
         names = ("neither", *(f"after {name}" for name in self.margins))
-        direct, notes = self.succession.counts["direct"], []
+        direct = self.succession.counts["direct"]
+        notes = list(truncation_notes(self.margin, np.zeros(1, dtype=int)))
         if direct:
             notes.append(
                 f"State probabilities ignore the {direct:.10g} subjects who had the second event "

@@ -92,7 +92,9 @@ class Margin:
 
     def _place(self, spec: BaselineSpec, from_zero: bool) -> Baseline:
         if isinstance(spec, str) and spec in FAMILIES:
-            return ParametricBaseline(FAMILIES[spec], self.sample, self._rates, self.link.name)
+            return ParametricBaseline(
+                FAMILIES[spec], self.sample, self._rates, self.link.name, self._role
+            )
         spec = _FLEXIBLE.get(spec, spec) if isinstance(spec, str) else spec
         if not isinstance(spec, Spline | Piecewise | Step | Placed):
             raise DataError(

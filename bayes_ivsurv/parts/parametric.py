@@ -92,7 +92,8 @@ class ParametricBaseline:
 
     is_discrete = False
 
-    def __init__(self, family: Family, sample: Sample, rates: Floats, link: str) -> None:
+    def __init__(self, family: Family, sample: Sample, rates: Floats, link: str, role: str) -> None:
+        self._role = role
         self.family, self._sample, self._start = family, sample, -np.log(rates)
         self.definition = self.description = family.name
         self.extrapolation = f"the {family.name} baseline is taken to go on"
@@ -125,10 +126,11 @@ class ParametricBaseline:
 
         # A stratum's level has a prior either as the reported log scale or as the log rate.
         priors, signs = [], []
+        aliases = [] if self._role else [self._scale_name]
         scales, rates = map(self._sample.by_stratum, (self._scale_name, "baseline"))
         for scale, rate, start in zip(scales, rates, self._start, strict=True):
-            if choice.offered(scale, self._scale_name) and not choice.offered(rate):
-                priors.append(choice.choose(scale, "baseline", Normal(), self._scale_name))
+            if choice.offered(scale, *aliases) and not choice.offered(rate):
+                priors.append(choice.choose(scale, "baseline", Normal(), *aliases))
                 signs.append(1.0)
             else:
                 priors.append(choice.choose(rate, "baseline", Normal(-start, 3)))

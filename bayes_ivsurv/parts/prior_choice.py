@@ -26,6 +26,12 @@ class ChosenPrior:
     is_default: bool
 
 
+class Inherited(dict[str, Prior]):
+    """Priors for a refit. Those that are ``optional`` may be for a baseline that it lacks."""
+
+    optional: frozenset[str] = frozenset()
+
+
 class PriorChoice:
     """Hands out priors by name, then by group, then by default, and records what it gave."""
 
@@ -33,6 +39,7 @@ class PriorChoice:
         if not isinstance(priors, Mapping | None):
             raise DataError("priors must map names to priors: {'coefficients': Normal(0, 1)}.")
         self.given = dict(priors or {})
+        self._optional = priors.optional if isinstance(priors, Inherited) else frozenset()
         self.chosen: list[ChosenPrior] = []
         self._known: dict[str, None] = {}
         for name, prior in self.given.items():
@@ -65,7 +72,7 @@ class PriorChoice:
     def finish(self) -> tuple[ChosenPrior, ...]:
         """The record, once every key that the user gave is known to mean something."""
         for key in self.given:
-            if key not in self._known:
+            if key not in self._known and key not in self._optional:
                 near = get_close_matches(str(key), self._known, n=1)
                 raise DataError(
                     f"priors names {key!r}, which this model does not have."

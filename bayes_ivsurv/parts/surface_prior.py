@@ -66,17 +66,28 @@ def _vector(priors: list[Prior]) -> PriorVector:
 
 
 def surface_prior(
-    surface: Surface, basis: SurfaceBasis, groups: tuple[str, ...], choice: PriorChoice
+    surface: Surface,
+    basis: SurfaceBasis,
+    groups: tuple[str, ...],
+    choice: PriorChoice,
+    centred: bool,
 ) -> EffectsPrior | SmoothSurfacePrior:
-    """The user's priors where given, and the defaults elsewhere."""
+    """The user's priors where given, and the defaults elsewhere.
+
+    With covariates (``centred``), the summary's terms are at 0 and these priors are not. So then
+    they do not go by the summary's names.
+    """
     size = len(basis.tensor)
     if isinstance(surface, Regions):
         priors = [
-            choice.choose(name, SURFACE, Normal(0, 2.5)) for name in term_names(surface, groups)
+            choice.choose(name + " at mean" * centred, SURFACE, Normal(0, 2.5))
+            for name in term_names(surface, groups)
         ]
         return EffectsPrior(SURFACE, "surface_term", _vector(priors), np.ones(len(priors)))
     if size == 1:
-        level = choice.choose("surface_level", SURFACE, Normal(0, 2.5), "Intercept")
+        level = choice.choose(
+            "surface_level", SURFACE, Normal(0, 2.5), *["Intercept"] * (not centred)
+        )
     else:
         level = choice.choose("surface_level", "surface_level", Normal(0, 2.5))
     shape = [choice.choose("surface_shape", SURFACE, Normal(0, 1))] if size > 1 else []

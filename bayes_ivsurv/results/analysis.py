@@ -47,12 +47,14 @@ class Prediction:
         points: One row a point, with a column such as ``time``.
         notes: What a reader of the numbers should know.
         labels: One row a curve, where the rows of the new data will not do.
+        start: The time at which a single event time's subjects are taken to be event-free.
     """
 
     values: Floats
     points: pd.DataFrame
     notes: tuple[str, ...] = ()
     labels: pd.DataFrame | None = None
+    start: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -175,6 +175,8 @@ def _groups(fit: "Fit", chart: Chart) -> list[tuple[str, Population, Flags | Non
     """Each curve's label and population, with its rows in the study if it is a subgroup."""
     model, study = fit.model, fit.model.study
     if chart.by is None:
+        if chart.values is not None:
+            raise DataError("values= chooses among the groups of by=, which is not given.")
         everyone = np.ones(len(study.frame), dtype=bool)
         return [("Posterior", tables.population_of(model, None), everyone)]
     groups: list[tuple[str, Population, Flags | None]] = []
@@ -212,6 +214,7 @@ def _line(
     table = tables.tidy(prediction, pd.DataFrame(index=[0]), chart.level, chart.band)
     table = table.sort_values(table.columns[0])
 
+    start = max(start, prediction.start)
     overlay = None
     comparable = rows is not None and outcome.stands_alone and fit.model.study.history is None
     if chart.turnbull and comparable and request.quantity in _OVERLAID:

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial import legendre
 
-from bayes_ivsurv.arrays import Floats
+from bayes_ivsurv.arrays import Floats, Integers
 from bayes_ivsurv.errors import DataError, name_rows, warn
+from bayes_ivsurv.parts.margin import Margin
 from bayes_ivsurv.results.analysis import Prediction, Request
 from bayes_ivsurv.results.curves import Curves
 
@@ -158,18 +159,22 @@ def margin_prediction(request: Request, curves: Curves, rows: pd.Index) -> Predi
         curves.margin.last_time(curves.stratum),
         curves.margin.baseline.is_discrete,
     )
-    law = Law(curves.cumulative_hazard, curves.breaks, horizon, is_discrete, _start(request))
-    prediction = law_prediction(request, law, curves.hazard)
+    # Strata that start at different entries can be mixed only from a time that all have reached.
+    start = asked = _start(request)
+    if curves.shares is not None:
+        start = max(asked, float(curves.margin.origin[curves.stratum].max()))
+    law = Law(curves.cumulative_hazard, curves.breaks, horizon, is_discrete, start)
+    prediction = law_prediction(replace(request, given=start), law, curves.hazard)
     times = prediction.points.get("time")
     times = (
         np.quantile(prediction.values, 0.975, axis=0, method="higher") if times is None else times
     )
     latest = float(times.max())
     negative = curves.negative_share(min(latest, 10 * horizon))
-    notes = _range_notes(curves, law, latest) + refuse_negative_hazards(
+    notes = _range_notes(curves, law, latest, asked) + refuse_negative_hazards(
         prediction.values, negative, rows
     )
-    return replace(prediction, notes=notes)
+    return replace(prediction, notes=notes, start=start)
 
 
 def _at_times(quantity: str, law: Law, hazard: Callable[[Floats], Floats], times: Floats) -> Floats:
@@ -186,23 +191,38 @@ def _at_times(quantity: str, law: Law, hazard: Callable[[Floats], Floats], times
     return np.where(times < law.start, 0.0, hazard(times))
 
 
-def _range_notes(curves: Curves, law: Law, latest: float) -> tuple[str, ...]:
-    margin, notes = curves.margin, []
-    origin = margin.origin[curves.stratum].max()
-    first_entry = margin.first_entry(curves.stratum)
-    if origin > law.start:
-        notes.append(f"Curves are for subjects who are event-free at {origin:g}, the first entry.")
-    elif first_entry > law.start:
+def truncation_notes(margin: Margin, stratum: Integers, start: float = 0.0) -> tuple[str, ...]:
+    """What truncation leaves unknown about curves that run from ``start``."""
+    notes, first_entry = [], margin.first_entry(stratum)
+    origins = np.unique(np.maximum(margin.origin[stratum], start))
+    if origins[-1] > start:
+        listed = " or ".join(f"{origin:g}" for origin in origins)
+        notes.append(
+            f"Each curve is for subjects who are event-free at its stratum's first entry: {listed}."
+        )
+    elif first_entry > start:
         notes.append(
             f"Nobody was followed before {first_entry:g}, so survival to then rests on the model "
-            f"alone. Pass given={first_entry:g} for subjects who are event-free at that time."
+            f"alone. For one event time, given={first_entry:g} conditions on being event-free then."
         )
-    if margin.last_until(curves.stratum) < np.inf:
+    if margin.last_until(stratum) < np.inf:
         notes.append(
-            f"Only events by {margin.last_until(curves.stratum):g} could be seen, so the share who "
-            "have the event by then rests on the model and its priors, and not on the data."
+            f"Only events by {margin.last_until(stratum):g} could be seen, so the share who have "
+            "the "
+            "event by then rests on the model and its priors, and not on the data."
         )
         warn(notes[-1])
+    return tuple(notes)
+
+
+def _range_notes(curves: Curves, law: Law, latest: float, asked: float) -> tuple[str, ...]:
+    margin = curves.margin
+    notes = list(truncation_notes(margin, curves.stratum, law.start))
+    if law.start > asked:
+        notes.append(
+            f"The curve is for subjects who are event-free at {law.start:g}, the first entry by "
+            "which every stratum in it had been entered."
+        )
     if latest > law.horizon:
         rule = margin.baseline.extrapolation
         notes.append(f"Follow-up ends at {law.horizon:g}. Beyond it, {rule}.")

@@ -55,7 +55,7 @@ def groups_of(model: Analysis, by: str, values: Sequence[Any] | None = None) -> 
             f"got {by!r}.{suggest(str(by), columns)}"
         )
     if values is not None:
-        return list(values)
+        return [values] if np.ndim(values) == 0 else list(values)
     levels = levels_of(model.study.segments[by], f"Column {by!r}")
     if len(levels) > MOST_GROUPS and holds_numbers(model.study.segments[by]):
         raise DataError(f"Column {by!r} has {len(levels)} values. Choose a few with values=[...].")
@@ -83,7 +83,13 @@ def on_common_points(
     first = model.evaluate(request, vectors, populations[0])
     if request.times is None and list(first.points) == ["time"]:
         request = replace(request, times=first.points["time"].unique())
-    return [first, *(model.evaluate(request, vectors, other) for other in populations[1:])]
+    predictions = [first, *(model.evaluate(request, vectors, other) for other in populations[1:])]
+    starts = {prediction.start for prediction in predictions}
+    if len(starts) == 1:
+        return predictions
+    note = f"Both sides are event-free at {max(starts):g}, the later of their first entries."
+    again = on_common_points(model, replace(request, given=max(starts)), vectors, populations)
+    return [replace(prediction, notes=(*prediction.notes, note)) for prediction in again]
 
 
 def tidy(prediction: Prediction, labels: pd.DataFrame, level: float, band: str) -> pd.DataFrame:

@@ -172,3 +172,15 @@ def test_right_truncation_warns_that_the_level_is_unknown():
 def test_bad_requests_are_named(breast_fit, call, message):
     with pytest.raises(biv.DataError, match=message):
         call(breast_fit)
+
+
+def test_strata_that_enter_at_different_times_are_compared_from_the_later():
+    random = np.random.default_rng(1)
+    entry = np.repeat([0.0, 5.0], 200)
+    data = {"entry": entry, "time": entry + random.exponential(10, 400), "late": entry > 0}
+    fit = biv.Cox("Surv(time, 1, entry=entry) ~ 1", data, strata="late").fit(seed=1, progress=False)
+    difference = fit.contrast("survival", "late", [12])
+    assert difference.lower[0] < 0 < difference.upper[0]
+    assert "event-free at 5" in difference.attrs["notes"][-1]
+    mixed, given = (fit.predict("survival", times=[12], given=start) for start in (None, 5))
+    pd.testing.assert_frame_equal(mixed, given)
