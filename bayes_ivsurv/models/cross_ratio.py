@@ -36,6 +36,8 @@ from bayes_ivsurv.results.quantities import check_numbers
 from bayes_ivsurv.results.surface_tests import surface_tests
 
 _CUBIC = Polynomial(3)
+# The bound of Fay and Graubard (2001), so that no one pair's variance grows over fourfold.
+_MOST_LEVERAGE = 0.75
 
 
 class CrossRatio(Calibrated):
@@ -149,8 +151,16 @@ class CrossRatio(Calibrated):
         return self._program(self.compression.likelihood, self._weak_parts).prior
 
     def _variability(self, vector: Floats, *, for_bands: bool = False) -> Floats:
-        influence = self.exact.influence(vector)
-        return (influence.T * self.pairs.weights) @ influence
+        influence, weights = self.exact.influence(vector), self.pairs.weights
+        plain = (influence.T * weights) @ influence
+        # A smoothed surface's prior holds the directions that single pairs would have leverage on.
+        if not for_bands or isinstance(self.surface, TensorKnots) or not np.isfinite(plain).all():
+            return plain
+        # The fit moves towards a pair that has leverage, which shrinks that pair's own score.
+        scaled = influence * self.layout.unit
+        inverse = np.linalg.pinv((scaled.T * weights) @ scaled, hermitian=True)
+        leverage = np.minimum((scaled @ inverse * scaled).sum(axis=1), _MOST_LEVERAGE)
+        return (influence.T * (weights / (1 - leverage))) @ influence
 
     @property
     def _scale_notes(self) -> tuple[str, ...]:
