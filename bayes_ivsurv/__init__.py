@@ -37,10 +37,17 @@ if TYPE_CHECKING:
     from bayes_ivsurv.parts.priors import Gamma as Gamma
     from bayes_ivsurv.parts.priors import HalfNormal as HalfNormal
     from bayes_ivsurv.parts.priors import LogNormal as LogNormal
+    from bayes_ivsurv.parts.priors import MedianSurvival as MedianSurvival
     from bayes_ivsurv.parts.priors import Normal as Normal
     from bayes_ivsurv.parts.priors import StudentT as StudentT
     from bayes_ivsurv.parts.priors import Uniform as Uniform
+    from bayes_ivsurv.parts.statements import Between as Between
+    from bayes_ivsurv.parts.statements import HazardRatio as HazardRatio
+    from bayes_ivsurv.parts.statements import OddsRatio as OddsRatio
+    from bayes_ivsurv.parts.statements import Ratio as Ratio
+    from bayes_ivsurv.parts.statements import TimeRatio as TimeRatio
     from bayes_ivsurv.results.fit import Fit as Fit
+    from bayes_ivsurv.results.loo import compare as compare
 
 __version__ = "0.1.0"
 
@@ -69,10 +76,13 @@ _NAMES = {
         "Gamma",
         "HalfNormal",
         "LogNormal",
+        "MedianSurvival",
         "Normal",
         "StudentT",
     ),
+    "parts.statements": ("Between", "HazardRatio", "OddsRatio", "Ratio", "TimeRatio"),
     "results.fit": ("Fit",),
+    "results.loo": ("compare",),
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}
 __all__ = sorted([*_MODULES, *_HOMES])

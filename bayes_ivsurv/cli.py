@@ -128,6 +128,42 @@ def crosscheck(
     run.print_crosscheck(run.open_fit(fit).crosscheck(table))
 
 
+@app.command
+def sensitivity(
+    fit: Path,
+    /,
+    *,
+    quantity: tuple[str, ...] | None = None,
+    times: str | None = None,
+    group: tuple[str, ...] | None = None,
+    threshold: float = 0.05,
+    sweep: Annotated[bool, Parameter(negative=())] = False,
+    csv: Annotated[bool, Parameter(negative=())] = False,
+) -> None:
+    """Say whether the priors drove a saved fit's results.
+
+    Args:
+        fit: A fit.nc file, or its folder.
+        quantity: A derived quantity to judge, such as survival or rmst. May be repeated.
+        times: Its times, such as 12,24; or pairs, such as 12:12. By default, the events' quartiles.
+        group: A group of priors to scale, such as coefficients. May be repeated. By default, all.
+        threshold: The sensitivity from which a prior matters.
+        sweep: Also refit under the sceptical, default and vague priors.
+        csv: Print the whole table as CSV.
+    """
+    from bayes_ivsurv.commands import run
+
+    if sweep and csv:
+        raise DataError("--csv prints one table, so it cannot go with --sweep.")
+    fitted = run.open_fit(fit)
+    table = fitted.prior_sensitivity(
+        quantity, None, run.times(times), groups=group, threshold=threshold
+    )
+    run.print_sensitivity(table, csv)
+    if sweep:
+        run.print_prior_sweep(fitted)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. Results go to standard output; warnings and errors go to standard error."""
     with warnings.catch_warnings():

@@ -135,3 +135,21 @@ def test_help_imports_nothing_heavy():
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "cyclopts" in imported
     assert not imported & {"numpy", "pandas", "pymc", "pytensor", "matplotlib"}
+
+
+def test_sensitivity_keeps_users_text_as_text(run, breast, tmp_path):
+    breast.assign(**{"=1+1": breast["treatment"]}).to_csv(tmp_path / "data.csv", index=False)
+    flags = ["--seed", 1, "--prior", "coefficients=HazardRatio(3, 4)", "--out", tmp_path / "out"]
+    assert run("fit", tmp_path / "data.csv", "Interval(left, right) ~ `=1+1`", *flags)[0] == 0
+    status, out, _ = run("sensitivity", tmp_path / "out", "--sweep")
+    assert status == 0
+    assert "prior-data conflict" in out
+    assert "sceptical" in out
+    printed = run("sensitivity", tmp_path / "out", "--csv", "--quantity", "rmst", "--times", "24")[
+        1
+    ]
+    for text in (printed, (tmp_path / "out/summary.csv").read_text()):
+        assert not text.splitlines()[1].startswith("=")
+        assert "=1+1" in text.splitlines()[1]
+    assert printed.splitlines()[2].startswith("rmst(24),")
+    assert run("sensitivity", tmp_path / "out", "--group", "tau")[0] == 2

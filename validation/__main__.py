@@ -8,6 +8,7 @@ import warnings
 
 import bayes_ivsurv as biv
 from validation import (
+    assessment,
     correlated,
     cross_ratio,
     informative,
@@ -25,18 +26,21 @@ def main(words: list[str]) -> int:
     # The checks judge convergence by their own rules.
     warnings.simplefilter("ignore", biv.ConvergenceWarning)
     warnings.simplefilter("ignore", biv.DataWarning)
-    suites = (
-        (studies,)
-        if "--studies" in words
-        else (packages, modes, sampling, correlated, informative, cross_ratio, successive)
+    quick = (
+        packages,
+        modes,
+        sampling,
+        correlated,
+        informative,
+        cross_ratio,
+        successive,
+        assessment,
     )
+    every = [case for suite in quick for case in suite.cases()]
+    if "--studies" in words:
+        every = [*studies.cases(), *assessment.studies()]
     words = [word for word in words if word != "--studies"]
-    cases = [
-        case
-        for suite in suites
-        for case in suite.cases()
-        if all(word in case.name for word in words)
-    ]
+    cases = [case for case in every if all(word in case.name for word in words)]
     if not cases:
         print(f"No case's name holds {words}.", file=sys.stderr)
         return 2

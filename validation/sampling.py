@@ -8,7 +8,7 @@ import pandas as pd
 
 import bayes_ivsurv as biv
 from bayes_ivsurv.models.base import Model
-from validation.checks import Case, Check, at_most, over, under
+from validation.checks import Case, Check, at_most, over, shown, under
 from validation.data import SINGLE, Example
 
 SEEDS = range(1, 6)
@@ -75,6 +75,16 @@ def gaps_to_turnbull(fit: biv.Fit) -> np.ndarray:
     return np.abs(fit.predict("survival", times=distinct)["estimate"].to_numpy() - turnbull)[place]
 
 
+def _gap_of_a_true_curve(fit: biv.Fit) -> float:
+    """The median gap if the fitted curve were the truth. For current status data it is large."""
+    times, random = fit.model.study.responses[0].last_times, np.random.default_rng(0)
+    truth, gaps = fit.predict("survival", times=times)["estimate"].to_numpy(), []
+    for happened in random.random((500, len(times))) > truth:
+        estimate = biv.frequentist.turnbull(times * ~happened, np.where(happened, times, np.inf))
+        gaps.append(np.abs(estimate.survival(times) - truth).mean())
+    return float(np.median(gaps))
+
+
 def _checks(example: Callable[[], Example], awkward: bool) -> Iterator[Check]:
     formula, data = example()
     yield from mixes(default_fits(biv.Cox(formula, data)))
@@ -82,7 +92,12 @@ def _checks(example: Callable[[], Example], awkward: bool) -> Iterator[Check]:
     pooled = biv.Cox(formula.partition("~")[0] + "~ 1", data).fit(seed=1, progress=False)
     # Turnbull's estimate has its own error, of order n ** (-1 / 3) and largest where few were seen.
     gaps = gaps_to_turnbull(pooled)
-    yield under("mean gap to Turnbull", gaps.mean(), 0.02 if awkward else 0.05)
+    response = pooled.model.study.responses[0]
+    if ((response.left == 0) | ~response.has_event).all():
+        yield shown("mean gap to Turnbull", gaps.mean(), 0.05, "the limit for intervals")
+        yield under("the same, against a true curve's", gaps.mean(), _gap_of_a_true_curve(pooled))
+    else:
+        yield under("mean gap to Turnbull", gaps.mean(), 0.02 if awkward else 0.05)
     if awkward:
         yield under("largest gap to Turnbull", gaps.max(), 0.08)
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_ivsurv as biv
-from bayes_ivsurv.inference.nuts import Sampling
+from bayes_ivsurv.inference.sampling import Sampling
 from bayes_ivsurv.models.base import Model
 from validation.checks import Case, Check, between, near, shown
 from validation.correlated import WIDE

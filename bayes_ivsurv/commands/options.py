@@ -44,7 +44,8 @@ class ModelOptions:
         refine: Splits each panel of the integral over an unseen first time into so many.
         calibrate: Whether a pseudo-posterior is calibrated to the sandwich. By default it is.
         weights: A column of frequency weights.
-        prior: A parameter or group with its prior, such as 'age=Normal(0, 0.1)'. May be repeated.
+        prior: A parameter or group with its prior, such as 'age=Normal(0, 0.1)' or
+            'coefficients=HazardRatio(0.5, 2)'. May be repeated. Or a ready set: sceptical or vague.
         missing: Whether rows with a missing value are refused or dropped.
     """
 

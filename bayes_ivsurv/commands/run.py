@@ -2,6 +2,7 @@
 
 import sys
 from pathlib import Path
+from typing import Any, cast
 
 import pandas as pd
 
@@ -10,10 +11,13 @@ from bayes_ivsurv.commands.settings import model_keywords, numbers
 from bayes_ivsurv.data import datasets
 from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.files import csv_text, write_text
+from bayes_ivsurv.models.base import Model
 from bayes_ivsurv.models.cox import Cox
 from bayes_ivsurv.models.registry import load, model_class
+from bayes_ivsurv.parts.statements import PRIOR_SETS
 from bayes_ivsurv.report import text
 from bayes_ivsurv.results.fit import Fit
+from bayes_ivsurv.results.sensitivity import Sensitivity
 
 _SUMMARY, _FIT, _REPORT = "summary.csv", "fit.nc", "report.html"
 _DEMO_FORMULA = "Interval(left, right) ~ treatment"
@@ -105,6 +109,27 @@ def print_crosscheck(table: pd.DataFrame) -> None:
     print("Cross-check: estimate (standard deviation or error)")
     print(text.plain(text.crosscheck_cells(table)))
     print(text.remarks(text.verdicts(table)))
+
+
+def print_sensitivity(table: Sensitivity, as_csv: bool) -> None:
+    """The sensitivities with their diagnoses."""
+    if as_csv:
+        print_csv(table.reset_index())
+        return
+    print("Posterior means under each strength of prior, and sensitivities to power-scaling")
+    print(text.plain(table.cells()), end="\n\n")
+    print(text.remarks([" ".join(table.reading()), *table.attrs["notes"]]))
+
+
+def print_prior_sweep(fitted: Fit) -> None:
+    """Refits under the ready sets of priors, with the fit's own settings."""
+    model, settings = cast(Model, fitted.model), fitted.sampling
+    sizes: dict[str, Any] = {
+        "draws": settings.draws,
+        "chains": settings.chains,
+        "tune": settings.tune,
+    }
+    print(f"\n{model.sweep(priors=list(PRIOR_SETS), seed=settings.seed, **sizes)}")
 
 
 def _say_compiling() -> None:

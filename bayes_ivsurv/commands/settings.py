@@ -11,7 +11,9 @@ from bayes_ivsurv.data.surfaces import Polynomial, Regions, TensorSpline
 from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.models.registry import model_class
 from bayes_ivsurv.parts.baseline_specs import Piecewise, Spline, Step
-from bayes_ivsurv.parts.priors import Prior, prior_families
+from bayes_ivsurv.parts.prior_choice import GivenPriors
+from bayes_ivsurv.parts.priors import prior_families
+from bayes_ivsurv.parts.statements import STATEMENTS
 
 _SURFACES = {kind.__name__: kind for kind in (Polynomial, Regions, TensorSpline)}
 _BASELINES = {kind.__name__: kind for kind in (Spline, Piecewise, Step)}
@@ -34,7 +36,9 @@ def construct(text: str, kinds: Mapping[str, type], flag: str) -> Any:
     raise DataError(f"{flag} cannot read {text!r}. Give numbers to one of: {forms}.")
 
 
-def _priors(entries: tuple[str, ...]) -> dict[str, Prior]:
+def _priors(entries: tuple[str, ...]) -> GivenPriors:
+    if len(entries) == 1 and entries[0].isalpha():
+        return entries[0]
     priors = {}
     for entry in entries:
         # A name may hold "=" and "(", but the prior is always the last call.
@@ -43,7 +47,9 @@ def _priors(entries: tuple[str, ...]) -> dict[str, Prior]:
             raise DataError(
                 f"--prior takes a name and a prior, as 'age=Normal(0, 1)'; got {entry!r}."
             )
-        priors[name.strip()] = construct(entry[len(name) + 1 :], prior_families(), "--prior")
+        priors[name.strip()] = construct(
+            entry[len(name) + 1 :], prior_families() | STATEMENTS, "--prior"
+        )
     return priors
 
 
@@ -72,7 +78,7 @@ def model_keywords(options: ModelOptions, reading: ReadingOptions) -> dict[str, 
     if options.history is not None:
         keywords["history"] = reading.read(options.history)
     if options.tau is not None and "(" in options.tau:
-        keywords["tau"] = construct(options.tau, prior_families(), "--tau")
+        keywords["tau"] = construct(options.tau, prior_families() | STATEMENTS, "--tau")
     elif taus := numbers(options.tau, "--tau"):
         keywords["tau"] = taus if len(taus) > 1 else taus[0]
     if options.follow_up is not None:

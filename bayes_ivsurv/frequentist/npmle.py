@@ -28,6 +28,10 @@ from bayes_ivsurv.frequentist.path_profile import PathProfile
 from bayes_ivsurv.frequentist.support import innermost
 
 _MOST_FAILURES = 3  # Baseline searches that may fall short before the fit is given up.
+_CHANGING = (
+    "Where a covariate changes between visits, the baseline's jumps can go to whichever side suits "
+    "the data, so this estimate tends to overstate its effect. Prefer mle."
+)
 
 
 def npmle(sample: Sample, link: str) -> Estimate:
@@ -81,7 +85,8 @@ def npmle_with_scores(sample: Sample, link: str) -> tuple[Estimate, Floats]:
         *labelled(sample.names, maximum.point / spread, cov / np.outer(spread, spread)),
         loglik=maximum.value,
         converged=not notes,
-        notes=notes,
+        notes=notes
+        + (_CHANGING,) * (sample.paths is not None and not sample.response.is_right_censored),
     )
     return estimate, scores * spread
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytensor.tensor as pt
 
-from bayes_ivsurv.arrays import Floats, Tensor
+from bayes_ivsurv.arrays import Flags, Floats, Tensor
 from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.parts.parameters import Layout, Packing, Parameters
 
@@ -40,6 +40,12 @@ class Calibration:
             self.centre + self.matrix @ (pt.concatenate(blocks) - self.centre)
         )
         return {n: pt.exp(block) if n in self.logged else block for n, block in moved.items()}
+
+    def applied_to(self, vectors: Floats, logged: Flags) -> Floats:
+        """The same for rows of numbers, in which the elements that are ``logged`` are marked."""
+        linear = np.log(vectors, where=logged, out=vectors.copy())
+        moved = self.centre + (linear - self.centre) @ self.matrix.T
+        return np.exp(moved, where=logged, out=moved)
 
 
 def calibrate(

@@ -72,6 +72,11 @@ class Compiled:
         results = [self.function(row, *self.arrays) for row in rows]
         return [np.array(output) for output in zip(*results, strict=True)]
 
+    def output(self, vectors: Floats, position: int) -> Floats:
+        """One of those, with the others let go as they come."""
+        rows = np.array(vectors, dtype=float, order="C")
+        return np.array([self.function(row, *self.arrays)[position] for row in rows])
+
 
 def compiled[Tree](graph: Graph[Tree], tree: Tree) -> Compiled:
     """``graph(vector, tree)`` as a fast function of the vector.

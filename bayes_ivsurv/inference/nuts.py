@@ -1,9 +1,6 @@
 """The No-U-Turn sampler, through nutpie."""
 
-import secrets
-from dataclasses import dataclass, replace
-from numbers import Integral, Real
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import nutpie
@@ -11,57 +8,14 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from bayes_ivsurv.arrays import Floats
-from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.inference.compiling import Compiled
 from bayes_ivsurv.inference.mode import Mode
 from bayes_ivsurv.inference.native import POSITION, nutpie_model
 from bayes_ivsurv.inference.program import Program
+from bayes_ivsurv.inference.sampling import Sampling, make_trace
 
 _ACCEPTANCE_RATES = (0.9, 0.98, 0.998)
 _STATISTICS = ["diverging", "energy", "logp", "n_steps", "step_size", "depth", "maxdepth_reached"]
-
-
-@dataclass(frozen=True)
-class Sampling:
-    """The sampler's settings. With no ``target_accept``, the rate is raised until none diverge."""
-
-    draws: int
-    chains: int
-    tune: int
-    seed: int
-    target_accept: float | None
-
-    @classmethod
-    def checked(
-        cls,
-        draws: int = 1000,
-        chains: int = 4,
-        tune: int = 500,
-        seed: int | None = None,
-        target_accept: float | None = None,
-    ) -> "Sampling":
-        """The user's settings, with a seed drawn if none was given."""
-        if target_accept is not None and not (
-            isinstance(target_accept, Real) and 0 < target_accept < 1
-        ):
-            raise DataError(f"target_accept must lie between 0 and 1; got {target_accept!r}.")
-        return cls(
-            _whole(draws, "draws", 4),
-            _whole(chains, "chains", 1),
-            _whole(tune, "tune", 20),
-            secrets.randbits(31) if seed is None else _whole(seed, "seed", 0),
-            target_accept,
-        )
-
-
-def _whole(value: Any, keyword: str, least: int) -> int:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not least <= int(value) < 2**63
-    ):
-        raise DataError(f"{keyword} must be a whole number, at least {least}; got {value!r}.")
-    return int(value)
 
 
 def sample(
@@ -100,17 +54,10 @@ def _run(program: Program, mode: Mode, settings: Sampling, progress: bool) -> xr
         except BaseException:
             running.cancel()
             raise
-        kept = posterior.over(trace["posterior"][POSITION].to_numpy().reshape(-1, size))[2]
+        kept = posterior.output(trace["posterior"][POSITION].to_numpy().reshape(-1, size), 2)
 
-    dims = program.variables.kept
-    draws = program.packing(dims).split(kept.reshape(settings.chains, settings.draws, -1))
-    coords = {dim: np.array(program.coords[dim], dtype=str) for dim in dims.values()}
-    coords |= {"chain": np.arange(settings.chains), "draw": np.arange(settings.draws)}
-    variables = {name: (("chain", "draw", dims[name]), draws[name]) for name in dims}
     statistics = trace["sample_stats"].to_dataset()[_STATISTICS].drop_attrs()
-    return xr.DataTree.from_dict(
-        {"posterior": xr.Dataset(variables, coords), "sample_stats": statistics}
-    )
+    return make_trace(program, kept, settings, statistics)
 
 
 def _start(posterior: Compiled, size: int, seed: int) -> Floats:

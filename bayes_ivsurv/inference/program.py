@@ -147,6 +147,13 @@ class Program:
         """The total log-likelihood, its gradient and each row's own, from the layout's vector."""
         return compiled(_likelihood_graph, (self.likelihood, self.layout.packing))
 
+    def totals(self, vectors: Floats) -> Floats:
+        """At each row, what the posterior adds to the log prior: weighted, and calibrated."""
+        if self.calibration is not None:
+            vectors = self.calibration.applied_to(vectors, self.layout.non_negative)
+        tree = self.collapsed or self.likelihood, self.layout.packing
+        return compiled(_likelihood_graph, tree).output(vectors, 0)
+
 
 def pointwise(likelihood: Likelihood, packing: Packing) -> Compiled:
     """Each row's log-likelihood alone, which is quicker without the gradient."""

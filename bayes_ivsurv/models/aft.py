@@ -1,6 +1,6 @@
 """Accelerated failure time."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
@@ -8,7 +8,7 @@ from bayes_ivsurv.data.columns import Table
 from bayes_ivsurv.models.single import SingleTime
 from bayes_ivsurv.parts.baseline_specs import BaselineSpec
 from bayes_ivsurv.parts.links import LINKS
-from bayes_ivsurv.parts.priors import Prior
+from bayes_ivsurv.parts.prior_choice import GivenPriors
 
 
 class AcceleratedFailureTime(SingleTime):
@@ -30,7 +30,7 @@ class AcceleratedFailureTime(SingleTime):
         baseline: BaselineSpec = "weibull",
         strata: str | Sequence[str] | None = None,
         weights: str | ArrayLike | None = None,
-        priors: Mapping[str, Prior] | None = None,
+        priors: GivenPriors = None,
         missing: str = "raise",
     ) -> None:
         super().__init__(

@@ -4,6 +4,7 @@ import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -19,16 +20,25 @@ from bayes_ivsurv.errors import ConvergenceWarning, DataError, warn
 from bayes_ivsurv.estimate import Estimate
 from bayes_ivsurv.inference.mode import Kink, Mode, likelihood_mode, posterior_mode
 from bayes_ivsurv.inference.newton import derivative
-from bayes_ivsurv.inference.nuts import Sampling, sample
+from bayes_ivsurv.inference.nuts import sample
+from bayes_ivsurv.inference.prior_draws import prior_draws
 from bayes_ivsurv.inference.program import Program
-from bayes_ivsurv.models.sweeping import Recipe, sweep
+from bayes_ivsurv.inference.sampling import Sampling
+from bayes_ivsurv.models.sweeping import Recipe, from_recipe, sweep
 from bayes_ivsurv.parts.baseline_specs import BaselineSpec
 from bayes_ivsurv.parts.parameters import Block, Layout, Parameters
-from bayes_ivsurv.parts.prior_choice import ChosenPrior, Inherited
+from bayes_ivsurv.parts.prior_choice import ChosenPrior, GivenPriors, Inherited
 from bayes_ivsurv.parts.priors import Prior
 from bayes_ivsurv.parts.smoothing import WEIGHTS
 from bayes_ivsurv.report import text
-from bayes_ivsurv.results.analysis import Outcome, Population, Prediction, Request
+from bayes_ivsurv.results.analysis import (
+    Evidence,
+    Outcome,
+    Population,
+    Prediction,
+    Request,
+    Watched,
+)
 from bayes_ivsurv.results.fit import Fit
 from bayes_ivsurv.results.quantities import QUANTITIES
 from bayes_ivsurv.results.sweep import Sweep
@@ -105,6 +115,38 @@ class Model(ABC):
     @abstractmethod
     def reported(self, parameters: Parameters) -> dict[str, Floats]:
         """The rows of a summary, from arrays whose last axes are the blocks."""
+
+    @property
+    def effects(self) -> Sequence[str]:
+        """The coefficients that act on the outcome, as against the visits."""
+        return self.layout.blocks[0].labels
+
+    @property
+    def traits(self) -> Mapping[str, str]:
+        """The choices that tell it from another model of the same data, a word or two each."""
+        named = {name: own for name, own in self.options.items() if isinstance(own, str)}
+        return named | {"formula": "~" + self.study.formula.partition("~")[2]}
+
+    @property
+    @abstractmethod
+    def evidence(self) -> Evidence:
+        """Its subjects, for LOO."""
+
+    @abstractmethod
+    def prior_values(self, parameters: Parameters) -> dict[str, Floats]:
+        """By each prior's name, the draws of what it is a prior on."""
+
+    def log_likelihoods(self, vectors: Floats, parameters: Parameters) -> Floats:
+        """The whole log-likelihood at each draw, as the posterior weighs it."""
+        return self._sampled.totals(vectors)
+
+    @abstractmethod
+    def watched(self) -> tuple[Sequence[Watched], Sequence[str]]:
+        """The event times that can be replicated, and notes on what cannot."""
+
+    def own_tests(self, fit: Fit, seed: int) -> pd.DataFrame:
+        """Rows of a check that belong to this model alone."""
+        return pd.DataFrame()
 
     def evaluate(self, request: Request, vectors: Floats, population: Population) -> Prediction:
         """A quantity at each row of ``vectors``."""
@@ -190,13 +232,23 @@ class Model(ABC):
         self._require_one_model()
         return sample(self._sampled, self._posterior_mode, settings, progress)
 
+    def prior_predictive(self, draws: int = 1000, chains: int = 4, seed: int | None = None) -> Fit:
+        """Independent draws from the prior, as a ``Fit`` whose curves show what it implies."""
+        settings = replace(Sampling.checked(draws, chains, seed=seed), tune=0, method="prior")
+        return Fit(self, prior_draws(self.program, settings), settings)
+
+    def refit(self, priors: Mapping[str, Prior], settings: Sampling) -> Fit:
+        """A fit with these priors in place of the model's own. It warns of nothing."""
+        model = from_recipe(self._recipe(priors=priors))
+        return Fit(model, *model._draw(replace(settings, target_accept=None), progress=False))
+
     def sweep(
         self,
         *,
         tau: Iterable[float] | None = None,
         family: Iterable[str] | None = None,
         baseline: Iterable[BaselineSpec] | None = None,
-        priors: Iterable[Mapping[str, Prior]] | None = None,
+        priors: Iterable[GivenPriors] | Mapping[str, GivenPriors] | None = None,
         executor: Executor | None = None,
         seed: int | None = None,
         draws: int = 1000,
@@ -208,6 +260,8 @@ class Model(ABC):
         """Refit with each value of a keyword, or with each combination if several are given.
 
         Args:
+            priors: Each is laid over the model's own, or is a ready set that replaces them:
+                ``sceptical``, ``default`` or ``vague``. A dict of these gives them your own labels.
             executor: Runs the fits, such as a ``ProcessPoolExecutor``. By default they run in turn.
         """
         grids = {"tau": tau, "family": family, "baseline": baseline, "priors": priors}
@@ -222,8 +276,9 @@ class Model(ABC):
     def _recipe(self, **changes: Any) -> Recipe:
         """All that is needed to build the model again, with some keywords changed."""
         new = changes.pop("priors", {})
+        keywords = {**self.options, "weights": self.study.weights_column, **changes}
         if not isinstance(new, Mapping):
-            raise DataError(f"Each of the priors to sweep must map names to priors; got {new!r}.")
+            return type(self), self.study.formula, self.study.frame, keywords | {"priors": new}
         # The user's other priors stay, unless a new one covers them by group or by stem.
         priors = Inherited(
             (own.name, own.prior)
@@ -232,8 +287,7 @@ class Model(ABC):
         )
         priors.optional = frozenset(priors.keys() - new.keys())
         priors.update(new)
-        keywords = {**self.options, "weights": self.study.weights_column, "priors": priors}
-        return type(self), self.study.formula, self.study.frame, keywords | changes
+        return type(self), self.study.formula, self.study.frame, keywords | {"priors": priors}
 
     def plot_links(
         self, by: str, axes: "Sequence[Axes] | None" = None, *, margin: str | None = None
@@ -268,7 +322,7 @@ class Model(ABC):
             slopes = derivative(reported, mode.vector / layout.unit, layout.non_negative)
             root = slopes / layout.unit @ (self._flat_root(mode) if flat else mode.root)
 
-        unbounded = self._unbounded() if flat else []
+        unbounded = self.unbounded() if flat else []
         problems = [_no_estimate(name) for name in unbounded]
         if not mode.summit.converged and not problems:
             problems = ["The search for the mode did not converge."]
@@ -331,7 +385,7 @@ class Model(ABC):
         """The blocks whose every element is reported and should have a finite estimate."""
         return self.layout.blocks[:1]
 
-    def _unbounded(self) -> list[str]:
+    def unbounded(self) -> list[str]:
         """The coefficients that the likelihood alone does not hold to finite values."""
         names = np.array([name for block in self._estimated for name in block.labels], dtype=object)
         mode, positions = (
@@ -356,7 +410,7 @@ class Model(ABC):
         names = [name for block in self._estimated for name in block.labels]
         for name, spread in zip(names, draws.std(axis=(0, 1)), strict=True):
             kept = spread / vars(priors[name].prior)["sigma"] if name in priors else 0
-            if kept > 0.2 and name in self._unbounded():
+            if kept > 0.2 and name in self.unbounded():
                 notes.append(f"{_no_estimate(name)} Its posterior is finite, but led by the prior.")
             elif kept > 0.7 and priors[name].is_default:
                 notes.append(

@@ -12,6 +12,7 @@ from bayes_ivsurv.inference.calibration import calibrate
 from bayes_ivsurv.inference.mode import Mode, curvature_at, posterior_mode
 from bayes_ivsurv.inference.program import JointPrior, Program
 from bayes_ivsurv.models.base import Model
+from bayes_ivsurv.results.analysis import Evidence
 
 _FEW_SUBJECTS = 40
 
@@ -32,6 +33,13 @@ class Calibrated(Model):
 
         With ``for_bands``, a model may add a small-sample correction to the plain sandwich.
         """
+
+    @property
+    def evidence(self) -> Evidence:
+        raise DataError(
+            f"{type(self).__name__} has a pseudo-likelihood, which is no density of a subject's "
+            "data, so it has no LOO and cannot be ranked by it."
+        )
 
     @property
     def _calibration_fact(self) -> str:

@@ -1,7 +1,7 @@
 """What the models for correlated event times share."""
 
-from collections.abc import Mapping
-from dataclasses import asdict
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from bayes_ivsurv.arrays import Floats
 from bayes_ivsurv.data.clustering import ClusteredStudy
 from bayes_ivsurv.models.regression import Regression, frozen_baseline
-from bayes_ivsurv.results.analysis import Outcome, Population, Prediction, Request
+from bayes_ivsurv.results.analysis import Outcome, Population, Prediction, Request, Watched
 from bayes_ivsurv.results.quantities import side_by_side
 
 
@@ -55,6 +55,19 @@ class Clustered(Regression):
     @property
     def covariate_columns(self) -> tuple[str, ...]:
         return tuple(n for n in self.study.design.columns if n != self.clustered.arrangement.margin)
+
+    def watched(self) -> tuple[Sequence[Watched], Sequence[str]]:
+        cluster, source = self.clustered.clusters.cluster, self.clustered.source
+        watching = [
+            self._watched(
+                replace(self.margin.response.take(rows), name=name),
+                rows,
+                source[rows],
+                cluster=None if self.margins else cluster[rows],
+            )
+            for name, (_, rows) in self.clustered.outcomes().items()
+        ]
+        return watching, ()
 
     def _evaluate(self, request: Request, vectors: Floats, population: Population) -> Prediction:
         """The margin that is asked for; or each new row's own; or failing both, every margin."""

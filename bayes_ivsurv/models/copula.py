@@ -1,6 +1,6 @@
 """A copula model for a pair of event times."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -28,9 +28,8 @@ from bayes_ivsurv.parts.joint import PairLikelihood, pair_likelihood
 from bayes_ivsurv.parts.links import link_named
 from bayes_ivsurv.parts.margin import Margin
 from bayes_ivsurv.parts.parameters import Layout, Parameters
-from bayes_ivsurv.parts.prior_choice import PriorChoice
-from bayes_ivsurv.parts.priors import Prior
-from bayes_ivsurv.results.analysis import Population, Prediction, Request
+from bayes_ivsurv.parts.prior_choice import GivenPriors, PriorChoice
+from bayes_ivsurv.results.analysis import Evidence, Population, Prediction, Request, Watched
 from bayes_ivsurv.results.curves import Curves
 from bayes_ivsurv.results.joint import JOINT_QUANTITIES, joint_prediction
 from bayes_ivsurv.results.pair_curves import PairCurves
@@ -74,7 +73,7 @@ class Copula(Clustered):
         association: str = "1",
         baseline: BaselineSpec = "spline",
         weights: str | ArrayLike | None = None,
-        priors: Mapping[str, Prior] | None = None,
+        priors: GivenPriors = None,
         missing: str = "raise",
     ) -> None:
         if not isinstance(association, str):
@@ -146,6 +145,25 @@ class Copula(Clustered):
 
     def reported(self, parameters: Parameters) -> dict[str, Floats]:
         return super().reported(parameters) | self.association.reported(parameters)
+
+    def prior_values(self, parameters: Parameters) -> dict[str, Floats]:
+        return super().prior_values(parameters) | self.association.prior_values(parameters)
+
+    @property
+    def evidence(self) -> Evidence:
+        members = self.pairs.members
+        return Evidence(
+            "a pair of event times",
+            np.pad(self.margin.ends, ((0, 1), (0, 0)))[members].reshape(len(members), -1),
+            self.pairs.clusters.weights,
+            lambda pairs: self._likelihood(pairs, np.ones(len(pairs))),
+        )
+
+    def watched(self) -> tuple[Sequence[Watched], Sequence[str]]:
+        if self.margin.response.entry.any() or np.isfinite(self.margin.response.until).any():
+            return (), ["Truncation selects whole pairs, so a margin cannot be checked alone."]
+        note = "These check the margins. For the association, compare fits of the copula families."
+        return super().watched()[0], [note]
 
     def _evaluate(self, request: Request, vectors: Floats, population: Population) -> Prediction:
         if request.quantity in QUANTITIES:

@@ -26,12 +26,25 @@ from bayes_ivsurv.models.calibrated import Calibrated
 from bayes_ivsurv.models.clustered import clustered_outcomes
 from bayes_ivsurv.parts.effects import by_name, effects_prior
 from bayes_ivsurv.parts.parameters import Block, Layout, Parameters
-from bayes_ivsurv.parts.prior_choice import PriorChoice
-from bayes_ivsurv.parts.priors import Prior
+from bayes_ivsurv.parts.prior_choice import GivenPriors, PriorChoice
 from bayes_ivsurv.parts.pseudo_partial import SURFACE, ExactSum, PseudoPartial
 from bayes_ivsurv.parts.surface import placed_surface, surface_basis
-from bayes_ivsurv.parts.surface_prior import SmoothSurfacePrior, surface_prior, term_names
-from bayes_ivsurv.results.analysis import FEW_AT_RISK, Outcome, Population, Prediction, Request
+from bayes_ivsurv.parts.surface_prior import (
+    SmoothSurfacePrior,
+    surface_prior,
+    surface_prior_values,
+    term_names,
+)
+from bayes_ivsurv.results.analysis import (
+    FEW_AT_RISK,
+    Outcome,
+    Population,
+    Prediction,
+    Request,
+    Watched,
+)
+from bayes_ivsurv.results.check import untested
+from bayes_ivsurv.results.fit import Fit
 from bayes_ivsurv.results.quantities import check_numbers
 from bayes_ivsurv.results.surface_tests import surface_tests
 
@@ -72,7 +85,7 @@ class CrossRatio(Calibrated):
         strata: str | Sequence[str] | None = None,
         calibrate: bool = True,
         weights: str | ArrayLike | None = None,
-        priors: Mapping[str, Prior] | None = None,
+        priors: GivenPriors = None,
         missing: str = "raise",
     ) -> None:
         self.strata, arrangement = column_names(strata or ()), Arrangement(cluster, margin, True)
@@ -113,7 +126,9 @@ class CrossRatio(Calibrated):
         self.priors = choice.finish()
 
     def _prior_from(self, choice: PriorChoice) -> tuple[Any, Any]:
-        effects = effects_prior(self.layout.blocks[0], choice, "coefficients")
+        effects = effects_prior(
+            self.layout.blocks[0], choice, "coefficients", ratio="relative_cross_ratio"
+        )
         return effects, surface_prior(
             self.surface, self._basis, self.pairs.groups, choice, bool(self.pairs.names)
         )
@@ -318,7 +333,7 @@ class CrossRatio(Calibrated):
                 "A smoothed surface has no fixed degrees of freedom. Test a Polynomial or Regions."
             )
         mode = self._likelihood_mode
-        if not mode.summit.converged or self._unbounded():
+        if not mode.summit.converged or self.unbounded():
             raise DataError(
                 "The pseudo-likelihood has no finite maximum to test. Simplify the surface."
             )
@@ -326,6 +341,22 @@ class CrossRatio(Calibrated):
         return surface_tests(
             mode.vector, root @ root.T, self._basis.constant, len(self.pairs.groups)
         )
+
+    def prior_values(self, parameters: Parameters) -> dict[str, Floats]:
+        own = surface_prior_values(self.surface, self.pairs.groups, bool(self.effects), parameters)
+        return by_name(self.layout.blocks[0], parameters) | own
+
+    def watched(self) -> tuple[Sequence[Watched], Sequence[str]]:
+        return (), ["CrossRatio has no model of the margins, so it can replicate no data."]
+
+    def own_tests(self, fit: Fit, seed: int) -> pd.DataFrame:
+        try:
+            table = self.tests().drop(columns="df")
+        except DataError as reason:
+            return untested(str(reason))
+        table["verdict"] = np.where(table["p_value"] < 0.05, "rejected", "not rejected")
+        table.attrs["notes"] = ("These test hypotheses about the surface at 5%, and not its fit.",)
+        return table
 
     def _estimators(self) -> Mapping[str, Callable[..., Estimate]]:
         return {"pseudo-partial": lambda: pseudo_partial(self.pairs, self.surface)}

@@ -1,6 +1,6 @@
 """Interval censoring whose width depends on the event time."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -9,15 +9,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayes_ivsurv.arrays import Floats
+from bayes_ivsurv.arrays import Floats, Integers
 from bayes_ivsurv.data.columns import Table, numbers
 from bayes_ivsurv.data.study import prepare
 from bayes_ivsurv.data.widths import width_sample
 from bayes_ivsurv.errors import DataError, name_rows
 from bayes_ivsurv.estimate import Estimate
 from bayes_ivsurv.frequentist.informative import informative_mle
-from bayes_ivsurv.inference.nuts import Sampling
 from bayes_ivsurv.inference.program import Priors, Program
+from bayes_ivsurv.inference.sampling import Sampling
 from bayes_ivsurv.models.regression import Regression, frozen_baseline
 from bayes_ivsurv.models.sweeping import Recipe, from_recipe
 from bayes_ivsurv.parts.association import tau_limits, tau_nodes
@@ -27,9 +27,10 @@ from bayes_ivsurv.parts.informative import WIDTH, InformativeLikelihood
 from bayes_ivsurv.parts.links import LINKS, link_named
 from bayes_ivsurv.parts.margin import Margin
 from bayes_ivsurv.parts.parameters import Block, Layout, Parameters, scoped
-from bayes_ivsurv.parts.prior_choice import PriorChoice
+from bayes_ivsurv.parts.prior_choice import GivenPriors, PriorChoice
 from bayes_ivsurv.parts.priors import Normal, Prior, Uniform
-from bayes_ivsurv.results.analysis import Population, Prediction, Request
+from bayes_ivsurv.parts.statements import Between
+from bayes_ivsurv.results.analysis import Evidence, Population, Prediction, Request, Watched
 from bayes_ivsurv.results.fit import Fit
 from bayes_ivsurv.results.mixture import mix
 
@@ -62,13 +63,13 @@ class InformativeCensoring(Regression):
         data: Table,
         *,
         family: str = "frank",
-        tau: float | Prior | None = None,
+        tau: float | Prior | Between | None = None,
         follow_up: float | str | None = None,
         link: str = "additive",
         baseline: BaselineSpec = "spline",
         width_baseline: BaselineSpec = "spline",
         weights: str | ArrayLike | None = None,
-        priors: Mapping[str, Prior] | None = None,
+        priors: GivenPriors = None,
         missing: str = "raise",
     ) -> None:
         if not isinstance(follow_up, Real | str):
@@ -99,14 +100,18 @@ class InformativeCensoring(Regression):
         coords: dict[str, Any] = {WIDTH + dim: labels for dim, labels in self.width.coords.items()}
         coords |= {**self.margin.coords, "row": range(len(sample))}
         self.program = Program(
-            prior, self._likelihood(), Layout(blocks), coords, sample.response.left
+            prior,
+            self._likelihood(np.arange(len(sample))),
+            Layout(blocks),
+            coords,
+            sample.response.left,
         )
 
     def _chosen_tau(self, tau: object, choice: PriorChoice) -> float | Prior | None:
         family = self.family
         if tau is not None and choice.given.get("tau", tau) != tau:
             raise DataError("tau is set both by tau= and in priors. Give it once.")
-        if isinstance(tau, Prior):
+        if isinstance(tau, Prior | Between):
             choice.given["tau"] = tau
         elif tau is not None:
             if not (isinstance(tau, Real) and max(family.lowest_tau, -0.99) <= float(tau) <= 0.99):
@@ -121,24 +126,30 @@ class InformativeCensoring(Regression):
         tau_limits(prior, family)
         return prior
 
-    def _likelihood(self) -> InformativeLikelihood:
+    def _likelihood(self, rows: Integers) -> InformativeLikelihood:
         tau = self.tau if isinstance(self.tau, float) else 0.0
-        sample, widths = self.margin.sample, self.width.response
+        sample, widths = self.margin.sample, self.width.response.take(rows)
         breaks = self.width.baseline.breaks
         at_edge = widths.exact & (widths.left <= (breaks[0] if len(breaks) else 0))
         if at_edge.any() and tau != 0 and self.family.name != "frank":
             raise DataError(
-                f"The width in {name_rows(sample.rows[at_edge])} is at the lower boundary knot, "
-                f"where the {self.family.name} copula has no density. Lower that knot."
+                f"The width in {name_rows(sample.rows[rows[at_edge]])} is at the lower boundary "
+                f"knot, where the {self.family.name} copula has no density. Lower that knot."
             )
-        hazards, ends = self.margin.observed(
-            self.margin.response, sample.covariates, sample.stratum
-        )
-        width, width_ends = self.width.observed(widths, sample.covariates, sample.stratum)
+        coded = sample.covariates[rows], sample.stratum[rows]
+        hazards, ends = self.margin.observed(self.margin.response.take(rows), *coded)
+        width, width_ends = self.width.observed(widths, *coded)
         theta = np.array(self.family.theta_value(np.array(tau)))
         censored = np.flatnonzero(~widths.exact)
         return InformativeLikelihood(
-            hazards, ends, width, width_ends.left, censored, self.family, theta, sample.weights
+            hazards,
+            ends,
+            width,
+            width_ends.left,
+            censored,
+            self.family,
+            theta,
+            sample.weights[rows],
         )
 
     def _require_one_model(self) -> None:
@@ -155,6 +166,8 @@ class InformativeCensoring(Regression):
 
     def _recipe(self, **changes: Any) -> Recipe:
         recipe = super()._recipe(**changes)
+        if not isinstance(recipe[3]["priors"], dict):
+            return recipe
         prior = recipe[3]["priors"].pop("tau", None)
         if "tau" not in changes.get("priors", {}):
             return recipe
@@ -218,6 +231,36 @@ class InformativeCensoring(Regression):
     def reported(self, parameters: Parameters) -> dict[str, Floats]:
         rows = super().reported(parameters) | self.width.reported(scoped(parameters, WIDTH))
         return rows | ({"tau": parameters["tau"]} if "tau" in parameters else {})
+
+    def prior_values(self, parameters: Parameters) -> dict[str, Floats]:
+        return super().prior_values(parameters) | self._prior_values_of(self.width, parameters)
+
+    def log_likelihoods(self, vectors: Floats, parameters: Parameters) -> Floats:
+        if "tau" not in parameters:
+            return super().log_likelihoods(vectors, parameters)
+        taus, totals = parameters["tau"].ravel(), np.empty(len(vectors))
+        for tau in np.unique(taus).tolist():
+            totals[taus == tau] = from_recipe(self._recipe(tau=tau)).program.totals(
+                vectors[taus == tau]
+            )
+        return totals
+
+    @property
+    def evidence(self) -> Evidence:
+        return Evidence(
+            f"an event time and its interval's width, with tau at {self.tau}",
+            np.column_stack([self.margin.ends, self.width.ends]),
+            self.study.weights,
+            self._likelihood,
+        )
+
+    def watched(self) -> tuple[Sequence[Watched], Sequence[str]]:
+        if self.tau == 0:
+            return [self._everyone_watched()], ()
+        return (), [
+            "With tau other than 0, visits depend on the event time and the model does not say "
+            "when they start, so data cannot be replicated. Check the fit with tau=0."
+        ]
 
     def _evaluate(self, request: Request, vectors: Floats, population: Population) -> Prediction:
         if request.margin not in (None, *self.outcomes):

@@ -6,13 +6,14 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_ivsurv.arrays import Floats
 from bayes_ivsurv.data.clustering import Arrangement, ClusteredStudy
 from bayes_ivsurv.data.columns import Table
 from bayes_ivsurv.data.study import prepare
-from bayes_ivsurv.errors import ConvergenceWarning, warn
+from bayes_ivsurv.errors import ConvergenceWarning, DataError, warn
 from bayes_ivsurv.estimate import Estimate
 from bayes_ivsurv.frequentist.score_process import score_process_test
 from bayes_ivsurv.frequentist.working_independence import working_independence
@@ -25,8 +26,9 @@ from bayes_ivsurv.parts.baseline_specs import BaselineSpec
 from bayes_ivsurv.parts.links import LINKS
 from bayes_ivsurv.parts.margin import Margin
 from bayes_ivsurv.parts.parameters import Layout
-from bayes_ivsurv.parts.prior_choice import PriorChoice
-from bayes_ivsurv.parts.priors import Prior
+from bayes_ivsurv.parts.prior_choice import GivenPriors, PriorChoice
+from bayes_ivsurv.results.check import tested, untested
+from bayes_ivsurv.results.fit import Fit
 from bayes_ivsurv.results.fit_test import FitTest
 
 _TRUNCATED = (
@@ -68,7 +70,7 @@ class MarginalCox(Calibrated, Clustered):
         baseline: BaselineSpec = "spline",
         calibrate: bool = True,
         weights: str | ArrayLike | None = None,
-        priors: Mapping[str, Prior] | None = None,
+        priors: GivenPriors = None,
         missing: str = "raise",
     ) -> None:
         arrangement = Arrangement(cluster, margin, common_baseline, common_effects)
@@ -133,6 +135,17 @@ class MarginalCox(Calibrated, Clustered):
                 " ".join(["The discrete model did not converge.", *test.notes]), ConvergenceWarning
             )
         return test
+
+    def own_tests(self, fit: Fit, seed: int) -> pd.DataFrame:
+        if not self.effects:
+            return pd.DataFrame()
+        try:
+            test = self.goodness_of_fit(seed=seed)
+        except DataError as reason:
+            return untested(f"The test of constant effects does not apply. {reason}")
+        if not test.converged:
+            return untested("The test of constant effects did not converge.")
+        return tested({"effects constant in time": (test.statistic, test.p_value)})
 
     @property
     def _weak_prior(self) -> JointPrior:

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable
 
 from bayes_ivsurv.errors import DataError, DataWarning
-from bayes_ivsurv.inference.nuts import Sampling
+from bayes_ivsurv.inference.sampling import Sampling
 from bayes_ivsurv.models.additive import AdditiveHazards
 from bayes_ivsurv.models.aft import AcceleratedFailureTime
 from bayes_ivsurv.models.base import Model

@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayes_ivsurv.arrays import Floats, Integers
 from bayes_ivsurv.data.paths import Paths
+from bayes_ivsurv.data.response import Response
 from bayes_ivsurv.inference.mode import Kink
 from bayes_ivsurv.inference.program import Program
 from bayes_ivsurv.models.base import Model
@@ -15,9 +17,9 @@ from bayes_ivsurv.models.binding import binding_notes
 from bayes_ivsurv.parts.baseline_specs import BaselineSpec, Placed
 from bayes_ivsurv.parts.lowest_risk import LowestRisk
 from bayes_ivsurv.parts.margin import Margin
-from bayes_ivsurv.parts.parameters import Parameters
-from bayes_ivsurv.results.analysis import Prediction, Request
-from bayes_ivsurv.results.curves import Curves
+from bayes_ivsurv.parts.parameters import Layout, Parameters
+from bayes_ivsurv.results.analysis import Prediction, Request, Watched
+from bayes_ivsurv.results.curves import Curves, hazard_at
 from bayes_ivsurv.results.quantities import margin_prediction
 
 
@@ -39,6 +41,31 @@ class Regression(Model):
 
     def reported(self, parameters: Parameters) -> dict[str, Floats]:
         return self.margin.reported(parameters)
+
+    @property
+    def traits(self) -> Mapping[str, str]:
+        kind = self.margin.baseline.description.split()[0].rstrip(",")
+        return {**super().traits, "baseline": kind}
+
+    def prior_values(self, parameters: Parameters) -> dict[str, Floats]:
+        return self._prior_values_of(self.margin, parameters)
+
+    def _prior_values_of(self, margin: Margin, parameters: Parameters) -> dict[str, Floats]:
+        return margin.prior_values(parameters, {own.name: own.prior for own in self.priors})
+
+    def _watched(
+        self, response: Response, members: Integers, rows: Integers, **more: Any
+    ) -> Watched:
+        """These ``members`` of the margin's sample, which are these ``rows`` of the study."""
+        place = slice(len(Layout(self.margin.blocks).start))
+        hazard = hazard_at(self.margin, place, members)
+        return Watched(response, self.margin.sample.weights[members], rows, hazard, **more)
+
+    def _everyone_watched(self) -> Watched:
+        """Where the margin's sample is the study's."""
+        rows, visits = np.arange(len(self.study.frame)), self.study.visits
+        schedule = None if visits is None else visits.times
+        return self._watched(self.margin.response, rows, rows, schedule=schedule)
 
     @property
     def _kink(self) -> Kink | None:

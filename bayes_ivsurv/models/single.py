@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_ivsurv.arrays import Floats
@@ -19,9 +20,8 @@ from bayes_ivsurv.parts.baseline_specs import BaselineSpec
 from bayes_ivsurv.parts.links import Link
 from bayes_ivsurv.parts.margin import Margin
 from bayes_ivsurv.parts.parameters import Layout
-from bayes_ivsurv.parts.prior_choice import PriorChoice
-from bayes_ivsurv.parts.priors import Prior
-from bayes_ivsurv.results.analysis import Population, Prediction, Request
+from bayes_ivsurv.parts.prior_choice import GivenPriors, PriorChoice
+from bayes_ivsurv.results.analysis import Evidence, Population, Prediction, Request, Watched
 
 
 class SingleTime(Regression):
@@ -53,7 +53,7 @@ class SingleTime(Regression):
         history: Table | None = None,
         subject: str | None = None,
         weights: str | ArrayLike | None = None,
-        priors: Mapping[str, Prior] | None = None,
+        priors: GivenPriors = None,
         missing: str = "raise",
     ) -> None:
         self.strata = column_names(() if strata is None else strata)
@@ -96,6 +96,18 @@ class SingleTime(Regression):
     @property
     def covariate_columns(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys([*self.study.design.columns, *self.strata]))
+
+    @property
+    def evidence(self) -> Evidence:
+        return Evidence(
+            "one event time",
+            self.margin.ends,
+            self.sample.weights,
+            lambda rows: self.margin.likelihood_of(rows, np.ones(len(rows))),
+        )
+
+    def watched(self) -> tuple[Sequence[Watched], Sequence[str]]:
+        return [self._everyone_watched()], ()
 
     def _evaluate(self, request: Request, vectors: Floats, population: Population) -> Prediction:
         if request.margin not in (None, *self.outcomes):

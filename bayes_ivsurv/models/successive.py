@@ -1,6 +1,6 @@
 """Two events that come in order."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
@@ -27,15 +27,21 @@ from bayes_ivsurv.parts.copulas import COPULAS
 from bayes_ivsurv.parts.links import LINKS
 from bayes_ivsurv.parts.margin import Margin
 from bayes_ivsurv.parts.parameters import Block, Layout, Parameters, scoped
-from bayes_ivsurv.parts.prior_choice import PriorChoice
-from bayes_ivsurv.parts.priors import Prior
+from bayes_ivsurv.parts.prior_choice import GivenPriors, PriorChoice
 from bayes_ivsurv.parts.quadrature import rule_for
 from bayes_ivsurv.parts.successive import SECOND, Transitions
-from bayes_ivsurv.results.analysis import Outcome, Population, Prediction, Request
+from bayes_ivsurv.results.analysis import (
+    Evidence,
+    Outcome,
+    Population,
+    Prediction,
+    Request,
+    Watched,
+)
 from bayes_ivsurv.results.curves import Curves
 from bayes_ivsurv.results.fit import Fit
-from bayes_ivsurv.results.gap_check import against_wang_wells
-from bayes_ivsurv.results.gap_curves import GapCurves
+from bayes_ivsurv.results.gap_check import against_wang_wells, dependence_test
+from bayes_ivsurv.results.gap_curves import GapCurves, second_gap_at
 from bayes_ivsurv.results.joint import JOINT_QUANTITIES, joint_prediction
 from bayes_ivsurv.results.quantities import (
     QUANTITIES,
@@ -89,7 +95,7 @@ class SuccessiveEvents(Regression):
         second_baseline: BaselineSpec | None = None,
         refine: int = 1,
         weights: str | ArrayLike | None = None,
-        priors: Mapping[str, Prior] | None = None,
+        priors: GivenPriors = None,
         missing: str = "raise",
     ) -> None:
         _check(dependence, gaps, resolution, refine)
@@ -343,21 +349,46 @@ class SuccessiveEvents(Regression):
             )
         return replace(curves.states(times, names), notes=tuple(notes))
 
-    def further_checks(self, fit: Fit) -> pd.DataFrame:
-        first, second = self.study.responses
-        if self.gaps:
-            second = replace(second, left=first.left + second.left, right=first.left + second.right)
-        second = replace(second, left=np.maximum(second.left, first.left))
-        counts = self.succession.counts
-        plain = first.is_right_censored and second.is_right_censored and not first.entry.any()
-        if plain and not counts["inferred"] + counts["unsure"]:
-            return against_wang_wells(fit, first, second, self.dependence)
-        table = pd.DataFrame()
-        table.attrs["notes"] = (
-            "Wang and Wells's estimate needs exact or right-censored times with no delayed "
-            "entry, so the dependence is not checked.",
+    def prior_values(self, parameters: Parameters) -> dict[str, Floats]:
+        values = super().prior_values(parameters) | self._prior_values_of(self.second, parameters)
+        return values | (self.association.prior_values(parameters) if self.association else {})
+
+    @property
+    def effects(self) -> Sequence[str]:
+        return (*super().effects, *self.second.sample.names)
+
+    @property
+    def evidence(self) -> Evidence:
+        courses, covariates = self.succession.courses, self.study.covariates
+        return Evidence(
+            "two successive events",
+            np.column_stack(list(vars(courses).values())),
+            self.study.weights,
+            lambda rows: self._transitions.likelihood(
+                courses.take(rows), covariates[rows], np.ones(len(rows))
+            ),
         )
-        return table
+
+    def watched(self) -> tuple[Sequence[Watched], Sequence[str]]:
+        courses, counts = self.succession.courses, self.succession.counts
+        if counts["inferred"] + counts["unsure"]:
+            return (), [
+                "Some second events tell of an unseen first, so neither is censored by itself."
+            ]
+        if (courses.start < courses.stop)[courses.moved].any():
+            note = "The second gap is replicated only where the first times are exact."
+            return [self._everyone_watched()], [note]
+        gap = self.outcomes[self.margins[1]]
+        first, covariates = courses.start[gap.rows], self.study.covariates[gap.rows]
+        hazard = second_gap_at(self._transitions, self.layout.packing, first, covariates)
+        second = Watched(gap.response, gap.weights, gap.rows, hazard, origin=first)
+        return [self._everyone_watched(), second], ()
+
+    def further_checks(self, fit: Fit) -> pd.DataFrame:
+        return against_wang_wells(fit, self.succession.counts, self.gaps, self.dependence)
+
+    def own_tests(self, fit: Fit, seed: int) -> pd.DataFrame:
+        return dependence_test(self.further_checks(fit))
 
     def _estimators(self) -> Mapping[str, Callable[..., Estimate]]:
         baselines = self.margin.baseline.definition, self.second.baseline.definition

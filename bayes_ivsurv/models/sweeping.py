@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_ivsurv.errors import ConvergenceWarning, DataError, DataWarning, warn
-from bayes_ivsurv.inference.nuts import Sampling
+from bayes_ivsurv.inference.sampling import Sampling
 from bayes_ivsurv.results.fit import Fit
 from bayes_ivsurv.results.sweep import Sweep
 
@@ -47,7 +47,9 @@ def sweep(
     }
     if not grids:
         raise DataError("sweep needs values to try: tau, family, baseline or priors.")
-    changes = [dict(zip(grids, values, strict=True)) for values in product(*grids.values())]
+    combinations = list(product(*grids.values()))
+    changes = [{n: value for n, (_, value) in zip(grids, own, strict=True)} for own in combinations]
+    labels = [{n: label for n, (label, _) in zip(grids, own, strict=True)} for own in combinations]
     recipes = [model._recipe(**change) for change in changes]
     models = [
         from_recipe(recipe) for recipe in recipes
@@ -60,30 +62,33 @@ def sweep(
 
     fits = []
     said: set[str] = set()
-    for own, change, result in zip(models, changes, results, strict=True):
+    for own, label, result in zip(models, labels, results, strict=True):
         doubts = own._doubts(result[0])
         fits.append(Fit(own, *result, (*model.study.notes, *doubts)))
-        where = ", ".join(f"{name} = {value}" for name, value in change.items())
+        where = ", ".join(f"{name} = {value}" for name, value in label.items())
         for doubt in set(doubts) - said:
             warn(f"With {where}: {doubt}")
         said |= set(doubts)
         for problem in fits[-1].diagnostics.problems:
             warn(f"With {where}: {problem}", ConvergenceWarning)
-    labels = [
-        {n: v if isinstance(v, Real | str) else repr(v) for n, v in change.items()}
-        for change in changes
-    ]
     return Sweep(pd.DataFrame(labels), fits)
 
 
-def _values(model: "Model", name: str, values: Any) -> list[Any]:
+def _values(model: "Model", name: str, values: Any) -> list[tuple[Any, Any]]:
+    """Each value's label, and the value."""
     if name not in inspect.signature(type(model)).parameters:
         raise DataError(f"{type(model).__name__} has no {name} to set, so it cannot be swept.")
-    listed = (
-        []
-        if isinstance(values, str | Mapping) or not isinstance(values, Iterable)
-        else list(values)
-    )
-    if not listed or (name == "tau" and not all(isinstance(value, Real) for value in listed)):
-        raise DataError(f"sweep takes a list of values for {name}; got {values!r}.")
-    return listed
+    if isinstance(values, Mapping) and name == "priors":
+        if values and all(isinstance(value, Mapping | str) for value in values.values()):
+            return list(values.items())
+    elif isinstance(values, Iterable) and not isinstance(values, str | Mapping):
+        listed = list(values)
+        if listed and (name != "tau" or all(isinstance(value, Real) for value in listed)):
+            return [(_label(value), value) for value in listed]
+    raise DataError(f"sweep takes a list of values for {name}; got {values!r}.")
+
+
+def _label(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return "; ".join(f"{name} ~ {prior!r}" for name, prior in value.items()) or "as given"
+    return value if isinstance(value, Real | str) else repr(value)

@@ -23,10 +23,9 @@ from bayes_ivsurv.inference.program import JointPrior, Priors, Program
 from bayes_ivsurv.models.calibrated import Calibrated
 from bayes_ivsurv.parts.effects import by_name, effects_prior
 from bayes_ivsurv.parts.parameters import Block, Layout, Parameters
-from bayes_ivsurv.parts.prior_choice import PriorChoice
-from bayes_ivsurv.parts.priors import Prior
+from bayes_ivsurv.parts.prior_choice import GivenPriors, PriorChoice
 from bayes_ivsurv.parts.visit_likelihood import VISITS, visit_likelihood
-from bayes_ivsurv.results.analysis import Population, Prediction, Request
+from bayes_ivsurv.results.analysis import Population, Prediction, Request, Watched
 
 # With more rows than this, the sandwich's small-sample correction is slight, and slow to compute.
 _SMALL_SAMPLE = 400
@@ -63,7 +62,7 @@ class VisitProcess(Calibrated):
         subject: str | None = None,
         calibrate: bool = True,
         weights: str | ArrayLike | None = None,
-        priors: Mapping[str, Prior] | None = None,
+        priors: GivenPriors = None,
         missing: str = "raise",
     ) -> None:
         study = prepare(
@@ -105,8 +104,9 @@ class VisitProcess(Calibrated):
         self.priors = choice.finish()
 
     def _prior_from(self, choice: PriorChoice) -> JointPrior:
-        groups = zip(self.layout.blocks, ("coefficients", "visits"), strict=True)
-        return Priors(tuple(effects_prior(block, choice, group) for block, group in groups))
+        effects, visits = self.layout.blocks
+        own = effects_prior(effects, choice, "coefficients")
+        return Priors((own, effects_prior(visits, choice, "visits", ratio="hazard_ratio")))
 
     @property
     def layout(self) -> Layout:
@@ -186,6 +186,15 @@ class VisitProcess(Calibrated):
     def reported(self, parameters: Parameters) -> dict[str, Floats]:
         effects, visits = (by_name(block, parameters) for block in self.layout.blocks)
         return effects | visits
+
+    def prior_values(self, parameters: Parameters) -> dict[str, Floats]:
+        return self.reported(parameters)
+
+    def watched(self) -> tuple[Sequence[Watched], Sequence[str]]:
+        return (), [
+            "VisitProcess has no baselines, so it can replicate no data and has no residuals. "
+            "model.plot_links(by) shows whether the hazards are additive."
+        ]
 
     def evaluate(self, request: Request, vectors: Floats, population: Population) -> Prediction:
         raise DataError(

@@ -122,11 +122,15 @@ class Association:
 
     def prior(self, choice: PriorChoice) -> AssociationPrior:
         """By default tau is uniform over the family's range."""
-        effects = effects_prior(self.blocks[0], choice, EFFECTS, width=1.0)
+        effects = effects_prior(self.blocks[0], choice, EFFECTS, 1.0, "ratio_of_the_odds_of_tau")
         tau = choice.choose(TAU, TAU, Uniform(self.family.lowest_tau, 1), also=Normal)
         shape = (1.0, 1.0) if isinstance(tau, Uniform) else tuple(vars(tau).values())[:2]
         first, second, lower, upper = np.array([*shape, *tau_limits(tau, self.family)])[:, None]
         return AssociationPrior(isinstance(tau, Normal), first, second, lower, upper, effects)
+
+    def prior_values(self, parameters: Parameters) -> dict[str, Floats]:
+        """By each prior's name, the draws of what it is a prior on."""
+        return by_name(self.blocks[0], parameters) | {TAU: parameters[TAU][..., 0]}
 
     def tau(self, parameters: Parameters, covariates: Floats) -> Floats:
         """Kendall's tau, with a last axis for these rows."""

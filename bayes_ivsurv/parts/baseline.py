@@ -8,6 +8,7 @@ from bayes_ivsurv.data.grids import Grid
 from bayes_ivsurv.data.response import Response
 from bayes_ivsurv.parts.parameters import Block, Parameters
 from bayes_ivsurv.parts.prior_choice import PriorChoice
+from bayes_ivsurv.parts.priors import Prior
 
 
 class BaselineAt(Protocol):
@@ -71,8 +72,13 @@ class Baseline(Protocol):
     def at(self, times: Floats, stratum: Integers, *, hazard: bool) -> BaselineAt:
         """The baseline at these positive times; with its hazard only if asked."""
 
-    def prior(self, choice: PriorChoice) -> BaselinePrior:
-        """The user's priors where given, and the defaults elsewhere."""
+    def prior(self, choice: PriorChoice, main: bool) -> BaselinePrior:
+        """The user's priors where given. ``main`` is whether this is the model's first margin."""
+
+    def prior_values(
+        self, parameters: Parameters, priors: Mapping[str, Prior]
+    ) -> dict[str, Floats]:
+        """By each prior's name, the draws of what it is a prior on."""
 
     def reported(self, parameters: Parameters) -> dict[str, Floats]:
         """Its rows of a summary, from arrays whose last axes are the blocks."""

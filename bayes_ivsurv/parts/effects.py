@@ -26,11 +26,11 @@ class EffectsPrior:
 
 
 def effects_prior(
-    block: Block, choice: PriorChoice, group: str, width: float = 2.5
+    block: Block, choice: PriorChoice, group: str, width: float = 2.5, ratio: str | None = None
 ) -> EffectsPrior:
     """The user's priors where given. The default is normal, with ``width`` units as its SD."""
     priors = [
-        choice.choose(name, group, Normal(0, width * unit))
+        choice.choose(name, group, Normal(0, width * unit), ratio=ratio)
         for name, unit in zip(block.labels, block.unit, strict=True)
     ]
     standardised = PriorVector.standardised(priors, 0 * block.unit, block.unit)

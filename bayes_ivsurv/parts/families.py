@@ -18,11 +18,13 @@ class Family:
         name: What users pass as ``baseline``.
         has_shape: Whether the shape is a parameter; otherwise it is 1.
         shifted_by: The link whose predictor only shifts ``z``, if any.
+        median: The median of ``z``.
     """
 
     name: ClassVar[str]
     has_shape: ClassVar[bool] = True
     shifted_by: ClassVar[str | None] = None
+    median: ClassVar[float] = 0.0
 
     def cumulative_hazard(self, z: Tensor) -> Tensor:
         """Minus the log of the survival function of ``z``."""
@@ -38,6 +40,7 @@ class Weibull(Family):
 
     name = "weibull"
     shifted_by = "cox"
+    median = math.log(math.log(2))
 
     def cumulative_hazard(self, z: Tensor) -> Tensor:
         return pt.exp(z)

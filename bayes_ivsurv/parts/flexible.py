@@ -15,8 +15,14 @@ from bayes_ivsurv.errors import DataError, name_rows
 from bayes_ivsurv.parts.basis import Basis, basis_on
 from bayes_ivsurv.parts.parameters import Block, Parameters
 from bayes_ivsurv.parts.prior_choice import PriorChoice, PriorVector
-from bayes_ivsurv.parts.priors import Gamma, Normal
-from bayes_ivsurv.parts.smoothing import WEIGHTS, Directions, SmoothingPrior, directions
+from bayes_ivsurv.parts.priors import Gamma, MedianSurvival, Normal, Prior
+from bayes_ivsurv.parts.smoothing import (
+    WEIGHTS,
+    Directions,
+    MedianRange,
+    SmoothingPrior,
+    directions,
+)
 
 _CRUDE_SWEEPS = 20
 
@@ -140,19 +146,25 @@ class FlexibleBaseline:
         weights, information = _crude_fit(reach, events.exact, counts, exposure, constant)
         return directions(basis.centres, information, np.log(weights / constant))
 
-    def prior(self, choice: PriorChoice) -> SmoothingPrior:
+    def prior(self, choice: PriorChoice, main: bool) -> SmoothingPrior:
         log_rates, ones = np.log(self._rates), np.ones(len(self._rates))
         names = self._sample.by_stratum("baseline")
-        levels = [
-            choice.choose(name, "baseline", Normal(log_rate, 3))
-            for name, log_rate in zip(names, log_rates, strict=True)
-        ]
+        given = [choice.level(*own, main) for own in zip(names, log_rates, strict=True)]
+        stated = np.array([isinstance(prior, MedianSurvival) for prior in given])
+        levels = [p.standardised if isinstance(p, MedianSurvival) else p for p in given]
+        median = None
+        if stated.any():
+            ends = [self._median_ends(at, prior) for at, prior in enumerate(given)]
+            early, late = (
+                block_diag(*own) * self.blocks[0].start for own in zip(*ends, strict=True)
+            )
+            median = MedianRange(stated, early, late)
         slopes = [
             choice.choose(n, "baseline_trend", Normal(0, 2))
             for n in self._sample.by_stratum("baseline_trend")
         ]
         return SmoothingPrior(
-            level=PriorVector.standardised(levels, log_rates, ones),
+            level=PriorVector.standardised(levels, log_rates * ~stated, ones),
             slope=PriorVector.standardised(slopes, 0 * ones, ones),
             smoothing=PriorVector.of([choice.choose(self._smoothing, "smoothing", Gamma(3, 4))]),
             start=self.blocks[0].start,
@@ -163,7 +175,37 @@ class FlexibleBaseline:
             tilt=block_diag(*(part.tilt[None] for part in self._directions)),
             at_risk=block_diag(*(part.exposure for part in self._directions)),
             overall=block_diag(*(basis.widths / basis.widths.sum() for basis in self._bases)),
+            median=median,
         )
+
+    def _median_ends(self, stratum: int, prior: Prior) -> Floats:
+        """The basis's integrals at the ends of the median's range; any will do if there is none."""
+        basis = self._bases[stratum]
+        if not isinstance(prior, MedianSurvival):
+            return np.ones((2, len(basis.widths)))
+        ends = basis.integral(np.array([prior.lower, prior.upper]))
+        if not 0 < ends[0].sum() < ends[1].sum():
+            raise DataError(
+                f"{prior!r} does not suit this baseline, which starts at {basis.breaks[0]:g}. Its "
+                "survival must be able to fall before the lower limit, and between the limits."
+            )
+        return ends
+
+    def prior_values(
+        self, parameters: Parameters, priors: Mapping[str, Prior]
+    ) -> dict[str, Floats]:
+        values = self.reported(parameters)
+        names = zip(*map(self._sample.by_stratum, ("baseline", "baseline_trend")), strict=True)
+        for at, (level, slope) in enumerate(names):
+            weights, widths = parameters[WEIGHTS][..., self._owner == at], self._bases[at].widths
+            values[level] = np.log(weights.sum(axis=-1) / widths.sum())
+            if isinstance(priors[level], MedianSurvival):
+                ends = np.log(weights @ self._median_ends(at, priors[level]).T / np.log(2))
+                values[level] = ends.sum(axis=-1) / np.ptp(ends, axis=-1)
+            # The walk has no trend. A single function has none either, so its slope does nothing.
+            trend = self._directions[at].trend
+            values[slope] = np.log(weights / widths) @ trend / (trend @ trend or 1)
+        return values
 
     def reported(self, parameters: Parameters) -> dict[str, Floats]:
         # The smoothing scale belongs to the prior, so a fit without priors has none.

@@ -21,9 +21,10 @@ from bayes_ivsurv.parts.flexible import FlexibleBaseline
 from bayes_ivsurv.parts.likelihood import CensoredLikelihood, Ends, Hazards, Pieces, Spans
 from bayes_ivsurv.parts.links import Link, Points
 from bayes_ivsurv.parts.lowest_risk import LowestRisk
-from bayes_ivsurv.parts.parameters import Block, Parameters
+from bayes_ivsurv.parts.parameters import Block, Parameters, scoped
 from bayes_ivsurv.parts.parametric import ParametricBaseline
 from bayes_ivsurv.parts.prior_choice import PriorChoice
+from bayes_ivsurv.parts.priors import Prior
 
 _FLEXIBLE: dict[str, BaselineSpec] = {"spline": Spline(), "piecewise": Piecewise(), "step": Step()}
 
@@ -159,8 +160,15 @@ class Margin:
 
     def prior(self, choice: PriorChoice, group: str = "coefficients") -> MarginPrior:
         """The user's priors where given, and the defaults elsewhere."""
-        coefficients = effects_prior(self.blocks[0], choice, group)
-        return MarginPrior(coefficients, self.baseline.prior(choice), self.prefix)
+        coefficients = effects_prior(self.blocks[0], choice, group, ratio=self.link.ratio)
+        return MarginPrior(coefficients, self.baseline.prior(choice, not self.prefix), self.prefix)
+
+    def prior_values(
+        self, parameters: Parameters, priors: Mapping[str, Prior]
+    ) -> dict[str, Floats]:
+        """By each prior's name, the draws of what it is a prior on."""
+        own = scoped(parameters, self.prefix)
+        return by_name(self.blocks[0], own) | self.baseline.prior_values(own, priors)
 
     def hazards(
         self,
@@ -201,23 +209,28 @@ class Margin:
         return hazards, Ends(*positions)
 
     @property
+    def ends(self) -> Floats:
+        """Rows by the four times of the response."""
+        times = self.response
+        return np.column_stack([times.left, times.right, times.entry, times.until])
+
+    @property
     def records(self) -> Floats:
         """All that the likelihood knows of each row, so that equal records are interchangeable."""
-        times, sample = self.response, self.sample
-        ends = (times.left, times.right, times.entry, times.until)
-        return np.column_stack([*ends, sample.stratum, sample.covariates])
+        return np.column_stack([self.ends, self.sample.stratum, self.sample.covariates])
 
     def likelihood(self, *, collapse: bool = False) -> CensoredLikelihood:
         """The graph of the sample's likelihood, with rows taken as independent."""
         sample = self.sample
-        rows: Integers = np.arange(len(sample))
-        weights = sample.weights
         if collapse and sample.paths is None:
-            rows, weights = distinct_rows(self.records, weights)
-        response = self.response.take(rows)
-        hazards, ends = self.observed(
-            response, sample.paths or sample.covariates[rows], sample.stratum[rows]
-        )
+            return self.likelihood_of(*distinct_rows(self.records, sample.weights))
+        return self.likelihood_of(np.arange(len(sample)), sample.weights)
+
+    def likelihood_of(self, rows: Integers, weights: Floats) -> CensoredLikelihood:
+        """The same for some rows, with these weights."""
+        sample, response = self.sample, self.response.take(rows)
+        covariates = sample.covariates[rows] if sample.paths is None else sample.paths.take(rows)
+        hazards, ends = self.observed(response, covariates, sample.stratum[rows])
         return CensoredLikelihood(hazards, ends, _spans(response, ends), weights)
 
     def reported(self, parameters: Parameters) -> dict[str, Floats]:

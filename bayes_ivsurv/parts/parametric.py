@@ -12,7 +12,7 @@ from bayes_ivsurv.data.sample import Sample
 from bayes_ivsurv.parts.families import Family
 from bayes_ivsurv.parts.parameters import Block, Parameters
 from bayes_ivsurv.parts.prior_choice import PriorChoice, PriorVector
-from bayes_ivsurv.parts.priors import LogNormal, Normal
+from bayes_ivsurv.parts.priors import LogNormal, MedianSurvival, Normal, Prior
 
 LOG_SHAPE = "baseline_log_shape"
 LOG_SCALE = "baseline_log_scale"
@@ -65,13 +65,18 @@ class Uncentring:
 
 @dataclass(frozen=True)
 class ParametricPrior:
-    """Independent priors on each stratum's shape and log scale."""
+    """Independent priors on each stratum's shape and log scale.
+
+    Attributes:
+        median: For the strata whose prior is on the log median, the family's median of ``z``.
+    """
 
     shape: PriorVector | None
     level: PriorVector
     start: Tensor
     sign: Tensor
     uncentring: Uncentring
+    median: Tensor | None
 
     def declare(self, prefix: str, coefficients: Tensor) -> dict[str, Tensor]:
         blocks, shape = {}, pt.ones(())
@@ -80,6 +85,8 @@ class ParametricPrior:
             blocks[LOG_SHAPE] = pt.log(shape)
         level = self.level.declare(f"{prefix}baseline_level", f"{prefix}stratum")
         shift = self.uncentring.shift(coefficients, shape)
+        if self.median is not None:
+            shift += self.median / shape
         return {**blocks, LOG_SCALE: self.start + self.sign * level - shift}
 
 
@@ -118,14 +125,14 @@ class ParametricBaseline:
     def at(self, times: Floats, stratum: Integers, *, hazard: bool) -> FamilyAt:
         return FamilyAt(self.family, np.log(times), stratum)
 
-    def prior(self, choice: PriorChoice) -> ParametricPrior:
+    def prior(self, choice: PriorChoice, main: bool) -> ParametricPrior:
         shape = None
         if self.family.has_shape:
             names = self._sample.by_stratum("shape")
             shape = PriorVector.of([choice.choose(n, "shape", LogNormal(0, 1)) for n in names])
 
         # A stratum's level has a prior either as the reported log scale or as the log rate.
-        priors, signs = [], []
+        priors, signs, stated = [], [], []
         aliases = [] if self._role else [self._scale_name]
         scales, rates = map(self._sample.by_stratum, (self._scale_name, "baseline"))
         for scale, rate, start in zip(scales, rates, self._start, strict=True):
@@ -133,13 +140,29 @@ class ParametricBaseline:
                 priors.append(choice.choose(scale, "baseline", Normal(), *aliases))
                 signs.append(1.0)
             else:
-                priors.append(choice.choose(rate, "baseline", Normal(-start, 3)))
+                priors.append(choice.level(rate, -start, main))
                 signs.append(-1.0)
-        sign = np.array(signs)
+            stated.append(isinstance(priors[-1], MedianSurvival))
+        direction = self._uncentring.direction * (np.array(signs)[:, None] > 0)
+        sign = np.where(stated, 1.0, signs)
+        priors = [_log_median(p) if isinstance(p, MedianSurvival) else p for p in priors]
         level = PriorVector.standardised(priors, sign * self._start, np.ones(len(sign)))
-        direction = self._uncentring.direction * (sign[:, None] > 0)
         uncentring = replace(self._uncentring, direction=direction)
-        return ParametricPrior(shape, level, self._start, sign, uncentring)
+        median = self.family.median * np.array(stated) if any(stated) else None
+        return ParametricPrior(shape, level, self._start, sign, uncentring, median)
+
+    def prior_values(
+        self, parameters: Parameters, priors: Mapping[str, Prior]
+    ) -> dict[str, Floats]:
+        values, shapes = self.reported(parameters), self._sample.by_stratum("shape")
+        for at, name in enumerate(self._sample.by_stratum("baseline")):
+            log_scale, prior = parameters[LOG_SCALE][..., at], priors.get(name)
+            values[name] = -log_scale
+            if isinstance(prior, MedianSurvival):
+                log_median = log_scale + self.family.median / values.get(shapes[at], 1.0)
+                ends = np.log([prior.lower, prior.upper])
+                values[name] = (2 * log_median - ends.sum()) / np.ptp(ends)
+        return values
 
     def reported(self, parameters: Parameters) -> dict[str, Floats]:
         shape = np.exp(parameters[LOG_SHAPE]) if self.family.has_shape else 1.0
@@ -151,3 +174,8 @@ class ParametricBaseline:
             for stem, values in rows.items()
             for at, name in enumerate(self._sample.by_stratum(stem))
         }
+
+
+def _log_median(prior: MedianSurvival) -> Normal:
+    ends = np.log([prior.lower, prior.upper])
+    return Normal(ends.mean(), np.ptp(ends) / 2 * prior.standardised.sigma)

@@ -9,7 +9,11 @@ import pymc as pm
 
 from bayes_ivsurv.arrays import Floats, Tensor
 from bayes_ivsurv.errors import DataError
-from bayes_ivsurv.parts.priors import Prior, StudentT, prior_families
+from bayes_ivsurv.parts.priors import MedianSurvival, Normal, Prior, StudentT, prior_families
+from bayes_ivsurv.parts.statements import PRIOR_SETS, STATEMENTS, Between
+
+# What users pass as ``priors``: priors by group or by name, or the name of a ready set.
+type GivenPriors = Mapping[str, Prior | Between] | str | None
 
 # A normal prior beside a t prior in one vector is a t with this many degrees of freedom. Within
 # five standard deviations the two log densities differ by under 2e-6.
@@ -26,7 +30,7 @@ class ChosenPrior:
     is_default: bool
 
 
-class Inherited(dict[str, Prior]):
+class Inherited(dict[str, Prior | Between]):
     """Priors for a refit. Those that are ``optional`` may be for a baseline that it lacks."""
 
     optional: frozenset[str] = frozenset()
@@ -35,18 +39,23 @@ class Inherited(dict[str, Prior]):
 class PriorChoice:
     """Hands out priors by name, then by group, then by default, and records what it gave."""
 
-    def __init__(self, priors: Mapping[str, Prior] | None) -> None:
-        if not isinstance(priors, Mapping | None):
-            raise DataError("priors must map names to priors: {'coefficients': Normal(0, 1)}.")
-        self.given = dict(priors or {})
+    def __init__(self, priors: GivenPriors) -> None:
+        ready = priors.replace("skep", "scep") if isinstance(priors, str) else "default"
+        if not isinstance(priors, Mapping | str | None) or ready not in PRIOR_SETS:
+            raise DataError(
+                "priors must map names to priors, as {'coefficients': Normal(0, 1)}, or be one of "
+                f"{', '.join(PRIOR_SETS)}; got {priors!r}."
+            )
+        self._ready = PRIOR_SETS[ready]
+        self.given = dict(priors) if isinstance(priors, Mapping) else {}
         self._optional = priors.optional if isinstance(priors, Inherited) else frozenset()
         self.chosen: list[ChosenPrior] = []
         self._known: dict[str, None] = {}
         for name, prior in self.given.items():
-            if not isinstance(prior, Prior):
+            if not isinstance(prior, Prior | Between):
                 raise DataError(
                     f"The prior for {name!r} must be one of bayes_ivsurv's "
-                    f"({', '.join(prior_families())}); got {prior!r}."
+                    f"({', '.join([*prior_families(), *STATEMENTS])}); got {prior!r}."
                 )
 
     def offered(self, *keys: str) -> str | None:
@@ -55,19 +64,41 @@ class PriorChoice:
         return next((key for key in keys if key in self.given), None)
 
     def choose(
-        self, name: str, group: str, default: Prior, *aliases: str, also: type[Prior] | None = None
+        self,
+        name: str,
+        group: str,
+        default: Prior,
+        *aliases: str,
+        also: type[Prior] | None = None,
+        ratio: str | None = None,
     ) -> Prior:
-        """The prior for one parameter. It must have the default's support, or be an ``also``."""
+        """The prior for one parameter. It must have the default's support, or be an ``also``.
+
+        Args:
+            ratio: What the parameter's exponential is called, if it means anything.
+        """
         key = self.offered(name, *aliases, group)
-        prior = default if key is None else self.given[key]
+        prior = self._ready(group, default) if key is None else self.given[key]
+        if isinstance(prior, Between):
+            prior = prior.prior(name, default.support, ratio)
         if prior.support != default.support and type(prior) is not also:
             fitting = [n for n, kind in prior_families().items() if kind.support == default.support]
             raise DataError(
                 f"{prior!r} cannot be the prior for {name!r}, which is {default.support}. "
                 f"Use {' or '.join(fitting)}."
             )
-        self.chosen.append(ChosenPrior(name, group, prior, key is None))
+        self.chosen.append(ChosenPrior(name, group, prior, key is None and prior == default))
         return prior
+
+    def level(self, name: str, log_rate: float, main: bool) -> Prior:
+        """The prior on a baseline's level. The group's median is only for the ``main`` margin."""
+        default = Normal(log_rate, 3)
+        if not (main or self.offered(name)) and isinstance(
+            self.given.get("baseline"), MedianSurvival
+        ):
+            self.chosen.append(ChosenPrior(name, "baseline", default, is_default=True))
+            return default
+        return self.choose(name, "baseline", default, also=MedianSurvival)
 
     def finish(self) -> tuple[ChosenPrior, ...]:
         """The record, once every key that the user gave is known to mean something."""
@@ -105,11 +136,13 @@ class PriorVector:
         scaled = ((mu - origin) / unit, sigma / unit)
         if any(isinstance(prior, StudentT) for prior in priors):
             return cls(StudentT, (nu, *scaled))
-        return cls(prior_families()["Normal"], scaled)
+        return cls(Normal, scaled)
 
-    def moved(self, distance: Tensor) -> "PriorVector":
-        """The normal or t priors of ``x + distance``."""
+    def moved(self, distance: Tensor, stretch: Tensor | None = None) -> "PriorVector":
+        """The normal or t priors of ``stretch * x + distance``."""
         *degrees, mu, sigma = self.hyperparameters
+        if stretch is not None:
+            mu, sigma = stretch * mu, stretch * sigma
         return PriorVector(self.family, (*degrees, mu + distance, sigma))
 
     def declare(self, name: str, dim: str) -> Tensor:

@@ -71,6 +71,29 @@ def directions(centres: Floats, information: Floats, log_hazard: Floats) -> Dire
 
 
 @dataclass(frozen=True)
+class MedianRange:
+    """The strata whose level is set by a range for the median.
+
+    The median is in the range if the cumulative hazard is under log 2 at its start and over it at
+    its end. Whatever the shape, that is a range of levels.
+
+    Attributes:
+        stated: 1 for those strata.
+        early: Strata by functions: their cumulative hazards at the start, under a constant hazard.
+        late: The same at the end.
+    """
+
+    stated: Tensor
+    early: Tensor
+    late: Tensor
+
+    def levels(self, shape: Tensor) -> tuple[Tensor, Tensor]:
+        """The middle and the half-width of each stratum's range of log multipliers of the shape."""
+        early, late = pt.log(self.early @ shape), pt.log(self.late @ shape)
+        return np.log(np.log(2)) - (early + late) / 2, (late - early) / 2
+
+
+@dataclass(frozen=True)
 class SmoothingPrior:
     """The prior of every stratum's weights, with one ``smoothing`` scale for all.
 
@@ -92,6 +115,7 @@ class SmoothingPrior:
     tilt: Tensor
     at_risk: Tensor
     overall: Tensor
+    median: MedianRange | None
 
     def declare(self, prefix: str, coefficients: Tensor) -> dict[str, Tensor]:
         scale = self.smoothing.declare(f"{prefix}smoothing", f"{prefix}smoothing_scale")[0]
@@ -108,6 +132,10 @@ class SmoothingPrior:
         slope = self.slope.moved(tilt).declare(f"{prefix}baseline_tilt", strata) - tilt
         shape = pt.exp(slope[self.stratum] * self.trend + self.walk @ walk)
         at_risk = pt.log(self.at_risk @ shape)
-        gap = at_risk - pt.log(self.overall @ shape)
-        level = self.level.moved(gap).declare(f"{prefix}baseline_level", strata)
+        gap, stretch = at_risk - pt.log(self.overall @ shape), None
+        if self.median is not None:
+            middle, reach = self.median.levels(shape)
+            gap = pt.where(self.median.stated, at_risk + middle, gap)
+            stretch = pt.where(self.median.stated, reach, 1.0)
+        level = self.level.moved(gap, stretch).declare(f"{prefix}baseline_level", strata)
         return {WEIGHTS: self.start * shape * pt.exp(level - at_risk)[self.stratum]}

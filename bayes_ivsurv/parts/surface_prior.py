@@ -10,10 +10,13 @@ from scipy.linalg import block_diag
 from bayes_ivsurv.arrays import Floats, Tensor
 from bayes_ivsurv.data.surfaces import Regions, Surface, TensorKnots
 from bayes_ivsurv.parts.effects import EffectsPrior
+from bayes_ivsurv.parts.parameters import Parameters
 from bayes_ivsurv.parts.prior_choice import PriorChoice, PriorVector
 from bayes_ivsurv.parts.priors import Gamma, Normal, Prior
 from bayes_ivsurv.parts.pseudo_partial import SURFACE
 from bayes_ivsurv.parts.surface import SurfaceBasis
+
+_RATIO = "cross_ratio"
 
 
 @dataclass(frozen=True)
@@ -80,16 +83,16 @@ def surface_prior(
     size = len(basis.tensor)
     if isinstance(surface, Regions):
         priors = [
-            choice.choose(name + " at mean" * centred, SURFACE, Normal(0, 2.5))
+            choice.choose(name + " at mean" * centred, SURFACE, Normal(0, 2.5), ratio=_RATIO)
             for name in term_names(surface, groups)
         ]
         return EffectsPrior(SURFACE, "surface_term", _vector(priors), np.ones(len(priors)))
     if size == 1:
         level = choice.choose(
-            "surface_level", SURFACE, Normal(0, 2.5), *["Intercept"] * (not centred)
+            "surface_level", SURFACE, Normal(0, 2.5), *["Intercept"] * (not centred), ratio=_RATIO
         )
     else:
-        level = choice.choose("surface_level", "surface_level", Normal(0, 2.5))
+        level = choice.choose("surface_level", "surface_level", Normal(0, 2.5), ratio=_RATIO)
     shape = [choice.choose("surface_shape", SURFACE, Normal(0, 1))] if size > 1 else []
     if not isinstance(surface, TensorKnots):
         priors = [level, *shape * (size - 1)] * len(groups)
@@ -111,3 +114,17 @@ def surface_prior(
         block_diag(*[bends] * len(groups)),
         np.zeros(bends.shape[1] * len(groups)),
     )
+
+
+def surface_prior_values(
+    surface: Surface, groups: tuple[str, ...], centred: bool, parameters: Parameters
+) -> dict[str, Floats]:
+    """By each prior's name, the draws of what it is a prior on. Further axes share the prior."""
+    if isinstance(surface, Regions):
+        names = (name + " at mean" * centred for name in term_names(surface, groups))
+        return dict(zip(names, np.moveaxis(parameters[SURFACE], -1, 0), strict=True))
+    is_smooth = isinstance(surface, TensorKnots)
+    terms = parameters["surface_plane" if is_smooth else SURFACE]
+    terms = terms.reshape(*terms.shape[:-1], len(groups), -1)
+    values = {"surface_level": terms[..., 0], "surface_shape": terms[..., 1:]}
+    return values | ({"smoothing": parameters["smoothing"]} if is_smooth else {})

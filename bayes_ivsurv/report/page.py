@@ -32,9 +32,9 @@ class Section:
     notes: Sequence[str] = ()
 
 
-def picture_axes() -> Axes:
+def picture_axes(height: float = 4) -> Axes:
     """Axes that no window shows."""
-    return Figure(figsize=(6.6, 4), layout="constrained").subplots()
+    return Figure(figsize=(6.6, height), layout="constrained").subplots()
 
 
 def picture(ax: Axes, caption: str) -> Picture:
@@ -44,7 +44,13 @@ def picture(ax: Axes, caption: str) -> Picture:
     return Picture(caption, base64.b64encode(image.getvalue()).decode("ascii"))
 
 
-def render(title: str, formula: str, cautions: Sequence[str], sections: Sequence[Section]) -> str:
+def render(
+    title: str,
+    formula: str,
+    reading: Sequence[str],
+    cautions: Sequence[str],
+    sections: Sequence[Section],
+) -> str:
     """The page, with all text escaped."""
     environment = Environment(
         loader=PackageLoader("bayes_ivsurv.report", "."),
@@ -53,4 +59,6 @@ def render(title: str, formula: str, cautions: Sequence[str], sections: Sequence
         trim_blocks=True,
     )
     template = environment.get_template("page.html")
-    return template.render(title=title, formula=formula, cautions=cautions, sections=sections)
+    return template.render(
+        title=title, formula=formula, reading=reading, cautions=cautions, sections=sections
+    )

@@ -1,6 +1,6 @@
 """Curves with bands, on Matplotlib axes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -33,11 +33,11 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def new_axes() -> Axes:
+def new_axes(height: float = 4.4) -> Axes:
     """Axes in a new figure, which ``pyplot.show`` will show."""
     from matplotlib import pyplot
 
-    return pyplot.subplots(figsize=(7, 4.4), layout="constrained")[1]
+    return pyplot.subplots(figsize=(7, height), layout="constrained")[1]
 
 
 def finish(ax: Axes, across: str, up: str, caption: str) -> None:
@@ -55,7 +55,12 @@ def as_ratio(ax: Axes) -> None:
     ax.axhline(1, color="#555555", lw=0.8)
 
 
-def draw_lines(ax: Axes, lines: Sequence[Line], legend_title: str | None) -> None:
+def draw_lines(
+    ax: Axes,
+    lines: Sequence[Line],
+    legend_title: str | None,
+    overlay_label: str = "Turnbull's estimate",
+) -> None:
     """Each line with its band and overlay, and a legend."""
     handles = []
     for at, line in enumerate(lines):
@@ -69,9 +74,7 @@ def draw_lines(ax: Axes, lines: Sequence[Line], legend_title: str | None) -> Non
         if line.overlay is not None:
             ax.plot(*line.overlay, "--", color=colour, lw=1.1, label="_Turnbull")
     if any(line.overlay is not None for line in lines):
-        handles.append(
-            Line2D([], [], ls="--", lw=1.1, color="#555555", label="Turnbull's estimate")
-        )
+        handles.append(Line2D([], [], ls="--", lw=1.1, color="#555555", label=overlay_label))
     if len(handles) > 1:
         labels = [str(handle.get_label()) for handle in handles]
         title = None if legend_title is None else literal(legend_title)
@@ -98,14 +101,47 @@ def draw_guide(ax: Axes, times: Floats, values: Floats, guide: Floats) -> None:
     ax.plot(times, guide, "--", color=COLOURS[1], label="The model's shape")
 
 
-def draw_forest(ax: Axes, labels: Sequence[str], rows: pd.DataFrame) -> None:
-    """Each row's ``estimate`` with its interval, from the top down."""
-    places = range(len(labels))
-    ax.hlines(places, rows["lower"], rows["upper"], color=COLOURS[0], lw=2)
-    ax.plot(rows["estimate"], places, "o", color=COLOURS[0])
+def forest_height(rows: int) -> float:
+    """A figure's height, in inches, for so many rows of intervals."""
+    return 1.5 + 0.45 * rows
+
+
+def draw_forests(ax: Axes, labels: Sequence[str], series: Mapping[str, pd.DataFrame]) -> None:
+    """Each row's ``estimate`` with its interval, from the top down, for each series in turn."""
+    for at, (name, rows) in enumerate(series.items()):
+        places = [row + 0.22 * (at - (len(series) - 1) / 2) for row in range(len(labels))]
+        colour = COLOURS[at % len(COLOURS)]
+        ax.hlines(places, rows["lower"], rows["upper"], color=colour, lw=1.8)
+        ax.plot(rows["estimate"], places, "o", color=colour, ms=4.5, label=literal(name))
     ax.axvline(0, color="#555555", lw=0.8)
-    ax.set_yticks(places, map(literal, labels))
-    ax.set_ylim(len(labels) - 0.5, -0.5)
+    ax.set_yticks(range(len(labels)), map(literal, labels))
+    ax.set_ylim(len(labels) - 0.5, -0.5 - 0.7 * (len(series) > 1))
+    if len(series) > 1:
+        style = {"fontsize": "small", "columnspacing": 0.8, "handletextpad": 0, "edgecolor": "none"}
+        ax.legend(loc="upper center", ncols=len(series), **style)
+
+
+def draw_diagonal(ax: Axes, estimates: Mapping[str, pd.Series]) -> None:
+    """Each series against its index, over the line on which the two are equal."""
+    ax.axline((0, 0), slope=1, color="#555555", lw=0.8)
+    handles = [
+        ax.plot(own.index, own, "o", ms=3.5, color=COLOURS[at % len(COLOURS)])[0]
+        for at, own in enumerate(estimates.values())
+    ]
+    if len(handles) > 1:
+        ax.legend(handles, map(literal, estimates), frameon=False)
+
+
+def draw_scatter(ax: Axes, points: pd.DataFrame, means: pd.DataFrame) -> None:
+    """Points ``across`` and ``up``, and over them some means with twice their ``se``."""
+    points, means = (
+        own.assign(across=own["across"].map(lambda x: literal(x) if isinstance(x, str) else x))
+        for own in (points, means)
+    )
+    ax.plot(points["across"], points["up"], ".", color="#999999", alpha=0.5)
+    ax.errorbar(means["across"], means["up"], 2 * means["se"], fmt="o", color=COLOURS[1])
+    ax.margins(x=0.15)
+    ax.axhline(0, color="#555555", lw=0.8)
 
 
 def mark_tipping_points(ax: Axes, points: Sequence[float]) -> None:

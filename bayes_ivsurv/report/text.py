@@ -67,3 +67,11 @@ def facts(title: str, lines: Mapping[str, str]) -> str:
 def remarks(notes: Iterable[str]) -> str:
     """Notes as wrapped paragraphs."""
     return "\n".join(textwrap.fill(note, _WIDTH, subsequent_indent="  ") for note in notes)
+
+
+def listed(names: Iterable[object], most: int = 6) -> str:
+    """``a``, ``a and b``, or ``a, b and c``; a long list is cut short."""
+    words = [str(name) for name in names]
+    if len(words) > most + 1:
+        words[most:] = [f"{len(words) - most} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

@@ -1,19 +1,22 @@
 """What a fit asks of its model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+import numpy as np
 import pandas as pd
 
-from bayes_ivsurv.arrays import Flags, Floats
+from bayes_ivsurv.arrays import Flags, Floats, Integers
 from bayes_ivsurv.data.paths import Paths
 from bayes_ivsurv.data.response import Response
 from bayes_ivsurv.data.study import Study
 from bayes_ivsurv.estimate import Estimate
-from bayes_ivsurv.inference.program import Program
+from bayes_ivsurv.inference.program import Likelihood, Program
+from bayes_ivsurv.inference.sampling import Sampling
 from bayes_ivsurv.parts.parameters import Layout, Parameters
 from bayes_ivsurv.parts.prior_choice import ChosenPrior
+from bayes_ivsurv.parts.priors import Prior
 
 FEW_AT_RISK = 10
 
@@ -77,6 +80,59 @@ class Outcome:
         return Outcome(
             self.response.take(kept), self.weights[kept], self.rows[kept], self.stands_alone
         )
+
+
+# From rows and their times, a function from one parameter vector to their cumulative hazards.
+type HazardAt = Callable[[Integers, Floats], Callable[[Floats], Floats]]
+
+
+@dataclass(frozen=True, eq=False)
+class Watched:
+    """An event time whose censoring is independent of it, so that it can be replicated.
+
+    Attributes:
+        rows: Each one's position in the study's frame.
+        cluster: Given if rows are not independent.
+        schedule: Rows by visits, if every visit is known.
+        origin: For a second gap, when it began.
+    """
+
+    response: Response
+    weights: Floats
+    rows: Integers
+    cumulative_hazard: HazardAt
+    cluster: Integers | None = None
+    schedule: Floats | None = None
+    origin: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What a true likelihood gives the probability of, with a row for each independent subject.
+
+    Attributes:
+        kind: What a row is, in words. Likelihoods of different kinds cannot be compared.
+        records: The rows' outcomes as numbers.
+        likelihood: The graph of the chosen rows, for one subject each.
+    """
+
+    kind: str
+    records: Floats
+    weights: Floats
+    likelihood: Callable[[Integers], Likelihood]
+
+    def differs_from(self, other: "Evidence") -> str | None:
+        """Why the two are not likelihoods of the same thing, if they are not."""
+        if self.kind != other.kind:
+            return f"one is a model of {self.kind}, and the other of {other.kind}"
+        if not np.array_equal(self.weights, other.weights):
+            return "they were fitted to different data, with other subjects or weights"
+        if not np.array_equal(self.records, other.records, equal_nan=True):
+            return (
+                "they were fitted to different data. The times must be the same, in one order. "
+                "A step baseline reads an exact time as an interval, so that counts as different"
+            )
+        return None
 
 
 class Analysis(Protocol):
@@ -147,3 +203,33 @@ class Analysis(Protocol):
 
     def frequentist_fits(self) -> Sequence[Estimate]:
         """Every classical fit that suits the data, starting with the one the mode must equal."""
+
+    @property
+    def effects(self) -> Sequence[str]:
+        """The coefficients that act on the outcome, as against the visits."""
+
+    @property
+    def traits(self) -> Mapping[str, str]:
+        """The choices that tell it from another model of the same data, a word or two each."""
+
+    @property
+    def evidence(self) -> Evidence:
+        """Its subjects, for LOO."""
+
+    def prior_values(self, parameters: Parameters) -> dict[str, Floats]:
+        """By each prior's name, the draws of what it is a prior on."""
+
+    def log_likelihoods(self, vectors: Floats, parameters: Parameters) -> Floats:
+        """The whole log-likelihood at each draw, as the posterior weighs it."""
+
+    def refit(self, priors: Mapping[str, Prior], settings: Sampling) -> Any:
+        """A fit with these priors in place of its own."""
+
+    def unbounded(self) -> list[str]:
+        """The coefficients that the likelihood alone does not hold to finite values."""
+
+    def watched(self) -> tuple[Sequence[Watched], Sequence[str]]:
+        """The event times that can be replicated, and notes on what cannot."""
+
+    def own_tests(self, fit: Any, seed: int) -> pd.DataFrame:
+        """Rows of a check that belong to this model alone."""

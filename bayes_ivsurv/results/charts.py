@@ -91,7 +91,7 @@ def draw(fit: "Fit", chart: Chart, ax: Axes | None) -> Axes:
 
     ax = plots.new_axes() if ax is None else ax
     plots.draw_lines(ax, lines, chart.by)
-    caption = f"Posterior median with {100 * chart.level:g}% {chart.band} credible band"
+    caption = f"{fit.law} median with {100 * chart.level:g}% {chart.band} credible band"
     reverse = " (reverse time)" * any("in reverse" in note for note in model.study.notes)
     plots.finish(
         ax, _ACROSS[lines[0].table.columns[0]], _axis_name(model, request), caption + reverse
@@ -101,6 +101,40 @@ def draw(fit: "Fit", chart: Chart, ax: Axes | None) -> Axes:
     else:
         ax.set_ylim(0, 1.02 if request.quantity.endswith("survival") else None)
     ax.margins(x=0)
+    return ax
+
+
+def draw_overlaid(
+    model: Analysis,
+    request: Request,
+    labels: Sequence[str],
+    predictions: Sequence[pd.DataFrame],
+    level: float,
+    ax: Axes | None,
+) -> Axes:
+    """Several fits' predictions, with a line for each curve of each."""
+    lines, bands = [], ["estimate", "lower", "upper"]
+    for label, table in zip(labels, predictions, strict=True):
+        if "t1" in table and (table["t1"] == table["t2"]).all():
+            table = table.drop(columns="t2").rename(columns={"t1": "both"})
+        across = next((name for name in _ACROSS if name in table), None)
+        if across is None:
+            raise DataError(f"{request.quantity} is one number, with no curve. Use predict.")
+        keys = [name for name in table.columns.drop([across, *bands]) if table[name].nunique() > 1]
+        for values, rows in table.groupby(keys, sort=False) if keys else [((), table)]:
+            named = (
+                f"{k} = {v:.4g}" if isinstance(v, float) else str(v)
+                for k, v in zip(keys, values, strict=True)
+            )
+            lines.append(
+                plots.Line(", ".join([label, *named]), rows[[across, *bands]].sort_values(across))
+            )
+    ax = plots.new_axes() if ax is None else ax
+    plots.draw_lines(ax, lines, None)
+    caption = f"Posterior medians with {100 * level:g}% pointwise credible bands"
+    plots.finish(ax, _ACROSS[lines[0].table.columns[0]], _axis_name(model, request), caption)
+    if request.quantity == "cross_ratio":
+        plots.as_ratio(ax)
     return ax
 
 
@@ -124,7 +158,7 @@ def _draw_states(fit: "Fit", chart: Chart, ax: Axes | None) -> Axes:
         ax,
         "Time",
         f"Probability of each state{whose}",
-        f"Posterior means; dashes are {100 * chart.level:g}% {chart.band} credible bands",
+        f"{fit.law} means; dashes are {100 * chart.level:g}% {chart.band} credible bands",
     )
     return ax
 
@@ -178,7 +212,7 @@ def _groups(fit: "Fit", chart: Chart) -> list[tuple[str, Population, Flags | Non
         if chart.values is not None:
             raise DataError("values= chooses among the groups of by=, which is not given.")
         everyone = np.ones(len(study.frame), dtype=bool)
-        return [("Posterior", tables.population_of(model, None), everyone)]
+        return [(fit.law, tables.population_of(model, None), everyone)]
     groups: list[tuple[str, Population, Flags | None]] = []
     for value in tables.groups_of(model, chart.by, chart.values):
         if chart.values is None and not study.changes(chart.by):

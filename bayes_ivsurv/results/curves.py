@@ -1,6 +1,6 @@
 """A margin's survival and hazard for a population, at each posterior draw."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,7 @@ from bayes_ivsurv.inference.compiling import Compiled, compiled
 from bayes_ivsurv.parts.likelihood import Hazards
 from bayes_ivsurv.parts.margin import Margin
 from bayes_ivsurv.parts.parameters import Layout, Packing
+from bayes_ivsurv.results.analysis import HazardAt
 
 _CHUNK = 500_000
 _JUST_AFTER_ZERO = 1e-300
@@ -19,6 +20,21 @@ _JUST_AFTER_ZERO = 1e-300
 def _hazards_graph(vector: Tensor, tree: tuple[Hazards, Packing]) -> list[Tensor]:
     hazards, packing = tree
     return list(hazards.evaluate(packing.split(vector)))
+
+
+def hazard_at(margin: Margin, place: slice, members: Integers) -> HazardAt:
+    """The cumulative hazard of these rows of a margin, whose parameters are at ``place``."""
+    sample, packing = margin.sample, Layout(margin.blocks).packing
+
+    def at(rows: Integers, times: Floats) -> Callable[[Floats], Floats]:
+        own, rows = np.unique(members[rows], return_inverse=True)
+        covariates = sample.covariates[own] if sample.paths is None else sample.paths.take(own)
+        points = (rows, np.maximum(times, _JUST_AFTER_ZERO)), (rows[:0], times[:0])
+        hazards = margin.hazards(covariates, sample.stratum[own], *points)
+        function = compiled(_hazards_graph, (hazards, packing))
+        return lambda vector: function(vector[place])[0] * (times > 0)
+
+    return at
 
 
 def in_chunks(function: Compiled, vectors: Floats, values: int) -> Iterator[list[Floats]]:

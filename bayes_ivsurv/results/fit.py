@@ -15,20 +15,26 @@ from bayes_ivsurv.arrays import Floats
 from bayes_ivsurv.data.columns import Table, name_values
 from bayes_ivsurv.data.groups import find_level
 from bayes_ivsurv.errors import DataError
-from bayes_ivsurv.estimate import check_level
-from bayes_ivsurv.inference.nuts import Sampling
+from bayes_ivsurv.inference.sampling import Sampling
 from bayes_ivsurv.report import text
 from bayes_ivsurv.results import storage, tables
 from bayes_ivsurv.results.analysis import Analysis, Prediction, Request
 from bayes_ivsurv.results.bands import check_band
+from bayes_ivsurv.results.check import Check
+from bayes_ivsurv.results.checking import check
 from bayes_ivsurv.results.crosscheck import External, crosscheck, extended, external_estimate
-from bayes_ivsurv.results.diagnostics import Diagnostics, mixing
+from bayes_ivsurv.results.diagnostics import Diagnostics
+from bayes_ivsurv.results.for_arviz import data_tree
+from bayes_ivsurv.results.loo import loo
+from bayes_ivsurv.results.power_scaling import power_scale
+from bayes_ivsurv.results.sensitivity import Sensitivity
+from bayes_ivsurv.results.summary import summary
+from bayes_ivsurv.results.targets import Targets
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _PACKAGES = ("bayes_ivsurv", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas")
-_MOST_LOG_LIKELIHOODS = 50_000_000
 
 
 class Fit:
@@ -37,6 +43,8 @@ class Fit:
     Attributes:
         model: The model that was fitted.
         trace: The draws, without the log-likelihood that ``idata`` adds.
+        parameters: The same as arrays, by variable.
+        reported: The draws of each row of the summary.
         sampling: The sampler's settings, the seed among them.
         notes: What a reader of the results should know about the data and the model.
         versions: The packages that made the draws.
@@ -53,13 +61,35 @@ class Fit:
         self.model, self.sampling, self.notes = model, sampling, tuple(notes)
         self.versions = dict(versions or {name: version(name) for name in _PACKAGES})
         self.trace = trace
-        self._parameters = {str(n): v.to_numpy() for n, v in trace["posterior"].data_vars.items()}
-        self._reported = model.reported(self._parameters)
+        self.parameters = {str(n): v.to_numpy() for n, v in trace["posterior"].data_vars.items()}
+        self.reported = model.reported(self.parameters)
+
+    @property
+    def is_prior(self) -> bool:
+        """Whether ``prior_predictive`` made these draws."""
+        return self.sampling.method == "prior"
+
+    @property
+    def law(self) -> str:
+        """``Posterior`` or ``Prior``, for captions."""
+        return "Prior" if self.is_prior else "Posterior"
+
+    @property
+    def title(self) -> str:
+        """The model's name."""
+        return self.model.title + ": the prior alone" * self.is_prior
+
+    def require_posterior(self, what: str) -> None:
+        """Refuse a call that means nothing for draws from the prior."""
+        if self.is_prior:
+            raise DataError(
+                f"{what} needs a posterior, and these are draws from the prior. Use fit()."
+            )
 
     @cached_property
     def vectors(self) -> Floats:
         """Draws by the likelihood's parameters, one chain after another."""
-        joined = self.model.layout.join(self._parameters)
+        joined = self.model.layout.join(self.parameters)
         return joined.reshape(-1, joined.shape[-1])
 
     @property
@@ -75,9 +105,7 @@ class Fit:
         if self.components is not None:
             return Diagnostics.worst(self.components)
         joined = self.vectors.T.reshape(-1, self.sampling.chains, self.sampling.draws)
-        everything = {
-            str(at): draws for at, draws in enumerate([*joined, *self._reported.values()])
-        }
+        everything = {str(at): draws for at, draws in enumerate([*joined, *self.reported.values()])}
         return Diagnostics.of(everything, self.trace["sample_stats"].to_dataset())
 
     @cached_property
@@ -86,31 +114,9 @@ class Fit:
 
         ``log_likelihood`` has a value for each subject, so a row of weight 3 appears three times.
         It is left out, and ``attrs["log_likelihood"]`` says why, where that cannot be done.
+        ``log_prior`` has what ``prior_sensitivity`` scales, by group.
         """
-        tree, program = self.trace.copy(), self.model.program
-        weights = program.likelihood.weights
-        if self.components is not None:
-            tree.attrs["log_likelihood"] = (
-                "Left out: a mixture of fits is no one model's posterior."
-            )
-        elif program.calibration is not None:
-            tree.attrs["log_likelihood"] = (
-                "Left out: a pseudo-likelihood is no density for LOO to use."
-            )
-        elif (weights != weights.round()).any():
-            tree.attrs["log_likelihood"] = "Left out: with fractional weights no row is a subject."
-        elif weights.sum() * len(self.vectors) > _MOST_LOG_LIKELIHOODS:
-            tree.attrs["log_likelihood"] = "Left out: subjects times draws exceed 50 million."
-        else:
-            rows = np.repeat(np.arange(len(weights)), weights.astype(int))
-            pointwise = program.log_likelihood().over(self.vectors)[2][:, rows]
-            values = pointwise.reshape(self.sampling.chains, -1, len(rows))
-            coords = {name: tree["posterior"][name] for name in ("chain", "draw")}
-            tree["log_likelihood"] = xr.Dataset(
-                {"event_times": (("chain", "draw", "subject"), values)},
-                coords | {"subject": np.arange(len(rows))},
-            )
-        return tree
+        return data_tree(self)
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Each parameter's ``mean``, ``sd``, equal-tailed interval, ``ess_bulk`` and ``r_hat``.
@@ -118,25 +124,7 @@ class Fit:
         Where a coefficient's exponential is a ratio, such as ``hazard_ratio``, further columns give
         its posterior median and interval.
         """
-        check_level(level)
-        draws = pd.DataFrame({name: values.ravel() for name, values in self._reported.items()})
-        lower, upper = draws.quantile((1 - level) / 2), draws.quantile((1 + level) / 2)
-        table = pd.DataFrame(
-            {"mean": draws.mean(), "sd": draws.std(), "lower": lower, "upper": upper}
-        )
-        if self.components is None:
-            table = table.join(mixing(self._reported)[["ess_bulk", "r_hat"]])
-        else:
-            parts = self.trace["components"].to_dataset()
-            table["ess_bulk"] = parts["parameter_ess"].min("tau").to_series()
-            table["r_hat"] = parts["parameter_r_hat"].max("tau").to_series()
-        kinds = pd.Series(self.model.ratios, dtype=object)
-        for kind in kinds.unique():
-            names = kinds.index[kinds == kind]
-            for suffix, values in {"": draws.median(), "_lower": lower, "_upper": upper}.items():
-                with np.errstate(over="ignore"):
-                    table[kind + suffix] = np.exp(values[names])
-        return table.rename_axis("parameter")
+        return summary(self, level)
 
     def predict(
         self,
@@ -290,10 +278,60 @@ class Fit:
             external: Estimates from another program: a table, or a CSV file, with the columns
                 ``parameter``, ``estimate`` and ``se``.
         """
+        self.require_posterior("A cross-check")
         mode = self.model.mode(flat=True)
         extra = [] if external is None else [external_estimate(external, list(mode.params.index))]
         table = crosscheck(self.summary(), mode, [*self.model.frequentist_fits(), *extra])
         return extended(table, self.model.further_checks(self))
+
+    def prior_sensitivity(
+        self,
+        quantities: str | Sequence[str] | None = None,
+        newdata: Table | None = None,
+        times: Any = None,
+        *,
+        groups: str | Sequence[str] | None = None,
+        threshold: float = 0.05,
+        refit: bool = True,
+    ) -> Sensitivity:
+        """Whether the priors drove the results, by power-scaling (Kallioinen et al. 2024).
+
+        Args:
+            quantities: Derived quantities to judge beside the parameters. By default survival,
+                RMST and the cross-ratio, where the model has them.
+            newdata: Rows to derive them for, in place of the sample's average.
+            times: Their times; by default the quartiles of the event times.
+            groups: The groups of priors to scale; by default all.
+            threshold: The sensitivity from which a prior matters.
+            refit: Whether to refit where the importance weights are unreliable.
+
+        Returns:
+            A DataFrame by name, with a ``plot()``. It has the ``mean`` as fitted and with priors
+            to the powers 0.5 and 2; the sensitivity to the ``prior``, to the ``likelihood`` and to
+            each group; the ``group`` that matters most; and a ``diagnosis``: ``robust``,
+            ``prior-data conflict`` or ``weak likelihood``.
+        """
+        self.require_posterior("Power-scaling")
+        targets = Targets.of(self.model, quantities, newdata, times)
+        return power_scale(self, targets, groups, threshold, refit)
+
+    def check(
+        self, by: str | Sequence[str] | None = None, replicates: int = 200, seed: int | None = None
+    ) -> Check:
+        """Whether the model fits: replicated data, residuals and the model's own tests.
+
+        Args:
+            by: Covariates within whose groups the fit is also checked; by default up to three.
+            replicates: The number of data sets to draw from the posterior.
+            seed: By default the fit's own, so that a check can be repeated.
+        """
+        self.require_posterior("A model check")
+        return check(self, by, replicates, seed)
+
+    def loo(self) -> Any:
+        """PSIS-LOO, leaving out one subject or pair at a time, as ArviZ's ``ELPDData``."""
+        self.require_posterior("LOO")
+        return loo(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a netCDF file that ``load`` opens. It holds the data that the model used."""
@@ -321,7 +359,7 @@ class Fit:
 
     def __repr__(self) -> str:
         sections = [
-            text.facts(self.model.title, {**self.model.facts, "Sampler": str(self.diagnostics)}),
+            text.facts(self.title, {**self.model.facts, "Sampler": str(self.diagnostics)}),
             text.plain(text.summary_cells(self.summary())),
             text.remarks([*self.diagnostics.problems, *self.notes]),
         ]

@@ -1,16 +1,17 @@
 """The joint law of two gaps, and the states that they lead through, at each posterior draw."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from bayes_ivsurv.arrays import Floats
+from bayes_ivsurv.arrays import Floats, Integers
 from bayes_ivsurv.data.succession import Courses
 from bayes_ivsurv.inference.program import pointwise
 from bayes_ivsurv.parts.parameters import Packing
 from bayes_ivsurv.parts.successive import Transitions
-from bayes_ivsurv.results.analysis import Prediction
+from bayes_ivsurv.results.analysis import HazardAt, Prediction
 from bayes_ivsurv.results.curves import in_chunks, mixed_cumulative_hazard
 from bayes_ivsurv.results.joint import JointLaw, Span
 from bayes_ivsurv.results.quantities import Law
@@ -97,3 +98,26 @@ class GapCurves:
         values = np.concatenate([neither, between, np.maximum(1 - neither - between, 0)], axis=2)
         points = pd.DataFrame({"state": np.repeat(names, len(times)), "time": np.tile(times, 3)})
         return Prediction(values, points)
+
+
+def second_gap_at(
+    transitions: Transitions, packing: Packing, first: Floats, covariates: Floats
+) -> HazardAt:
+    """The second gap's cumulative hazard, for subjects whose first events came at these times."""
+
+    def at(rows: Integers, times: Floats) -> Callable[[Floats], Floats]:
+        own, place = np.unique(rows, return_inverse=True)
+        rows, times = np.append(rows, own), np.append(times, np.zeros(len(own)))
+        yes, never = np.ones(len(rows), dtype=bool), np.full(len(rows), np.inf)
+        courses = Courses(
+            yes, first[rows], first[rows], times, never, ~yes, never * np.nan, 0 * times
+        )
+        function = pointwise(transitions.likelihood(courses, covariates[rows], 1.0 * yes), packing)
+
+        def cumulative_hazard(vector: Floats) -> Floats:
+            survived, began = np.split(function(vector)[0], [len(place)])
+            return np.maximum(began[place] - survived, 0)
+
+        return cumulative_hazard
+
+    return at

@@ -2,84 +2,139 @@
 
 import os
 import warnings
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from bayes_ivsurv.errors import ConvergenceWarning, DataError, DataWarning, warn
-from bayes_ivsurv.files import write_text
-from bayes_ivsurv.report import page, text
+from bayes_ivsurv.errors import ConvergenceWarning, DataError, DataWarning
+from bayes_ivsurv.files import atomic_path
+from bayes_ivsurv.report import page, plots, text
 from bayes_ivsurv.results.analysis import Analysis
-from bayes_ivsurv.results.surface_chart import Surfaced
+from bayes_ivsurv.results.reading import findings
+from bayes_ivsurv.results.report_figures import figures
 
 if TYPE_CHECKING:
     from bayes_ivsurv.results.fit import Fit
 
-_MOST_CHARTS = 3
-_MOST_LINES = 6
+type Answer = tuple[page.Section, list[str]]
+
+_MOST_DRAWN = 20
 
 
 def write_report(fit: "Fit", path: str | os.PathLike[str]) -> None:
     """Write the page. Whatever its calculations warn of is printed on it."""
-    with warnings.catch_warnings(record=True) as caught:
+    # A path that cannot be written is refused before the long work.
+    with atomic_path(path) as temporary, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", DataWarning)
         warnings.simplefilter("always", ConvergenceWarning)
-        sections = _sections(fit)
-    raised = [str(w.message) for w in caught if w.category in (DataWarning, ConvergenceWarning)]
-    cautions = list(dict.fromkeys([*fit.diagnostics.problems, *fit.notes, *raised]))
-    write_text(path, page.render(fit.model.title, fit.model.study.formula, cautions, sections))
+        reading, sections = _contents(fit)
+        raised = [str(w.message) for w in caught if w.category in (DataWarning, ConvergenceWarning)]
+        cautions = list(dict.fromkeys([*fit.diagnostics.problems, *fit.notes, *raised]))
+        html = page.render(fit.title, fit.model.study.formula, reading, cautions, sections)
+        temporary.write_text(html, encoding="utf-8", newline="")
 
 
-def _sections(fit: "Fit") -> list[page.Section]:
-    model = fit.model
+def _contents(fit: "Fit") -> tuple[list[str], list[page.Section]]:
+    """The opening paragraphs, and the sections."""
+    model, law = fit.model, fit.law
+    questions = {
+        "Prior sensitivity": _sensitivity,
+        "Model checks": _checks,
+        "Cross-check": _crosscheck,
+    }
+    answers = [_answer(heading, ask, fit) for heading, ask in questions.items() if not fit.is_prior]
+    reading = ["These are draws from the prior. The data set only its scale and its knots."]
+    if not fit.is_prior:
+        trust = "The computation passed its diagnostics."
+        if fit.diagnostics.problems:
+            trust = "The computation did not pass its diagnostics, so do not rely on these numbers."
+        reading = [*findings(fit), " ".join([*(s for _, said in answers for s in said), trust])]
     priors = pd.DataFrame(
         [(repr(p.prior), p.group, "default" if p.is_default else "given") for p in model.priors],
         index=pd.Index([p.name for p in model.priors], name="parameter"),
         columns=["prior", "group", "source"],
     )
-    settings = fit.sampling
-    sampler = {
-        "Sampler": f"NUTS, {settings.chains} chains of {settings.draws} draws",
+    computation = {
+        "Method": str(fit.sampling),
         "Result": str(fit.diagnostics),
-        "Seed": str(settings.seed),
+        "Seed": str(fit.sampling.seed),
         "Versions": ", ".join(f"{name} {number}" for name, number in fit.versions.items()),
     }
     sections = [
         page.Section(
             "Estimates",
-            "Posterior means with 95% equal-tailed credible intervals. Ratios are medians.",
+            f"{law} means with 95% equal-tailed credible intervals. Ratios are medians.",
             table=text.summary_cells(fit.summary()),
         ),
         page.Section(
             "Curves",
             "Each curve averages over its group's members. Turnbull's estimate assumes no model, "
             "so a band that strays far from it is a sign of poor fit."
-            * ("survival" in model.quantities),
-            figures=_figures(fit),
+            * ("survival" in model.quantities and not fit.is_prior),
+            figures=figures(fit),
         ),
-        _crosscheck(fit),
+        *(section for section, _ in answers),
         page.Section("Data and model", facts=model.facts, table=_censoring(model)),
         page.Section("Priors", "In the units of the data.", table=priors),
-        page.Section("Computation", facts=sampler),
+        page.Section("Computation", facts=computation),
     ]
-    return [section for section in sections if section.heading != "Curves" or section.figures]
+    return reading, [own for own in sections if own.heading != "Curves" or own.figures]
 
 
-def _crosscheck(fit: "Fit") -> page.Section:
+def _answer(heading: str, ask: Callable[[str, "Fit"], Answer], fit: "Fit") -> Answer:
+    """A section with its sentences for the opening; or the reason that it does not apply."""
     try:
-        checked = fit.crosscheck()
+        return ask(heading, fit)
     except DataError as reason:
-        return page.Section("Cross-check", str(reason))
-    return page.Section(
-        "Cross-check",
+        return page.Section(heading, str(reason)), [f'The section "{heading}" does not apply.']
+
+
+def _sensitivity(heading: str, fit: "Fit") -> Answer:
+    table = fit.prior_sensitivity()
+    drawn = table.index[table.index.isin(table["prior"].nlargest(_MOST_DRAWN).index)]
+    ax = table.plot(drawn, page.picture_axes(plots.forest_height(len(drawn))))
+    section = page.Section(
+        heading,
+        "Posterior means with every prior raised to the powers 0.5 and 2. The last two columns are "
+        "the sensitivity to scaling the prior and the likelihood; from 0.05, a prior matters.",
+        table=table.cells(),
+        figures=[page.picture(ax, "How far each result moves with the strength of the prior")],
+        notes=table.attrs["notes"],
+    )
+    return section, table.reading()
+
+
+def _checks(heading: str, fit: "Fit") -> Answer:
+    check, pictures, lead = fit.check(), [], ""
+    if check.curves:
+        lead = (
+            "Data were replicated from the posterior under the observed pattern of visits. A "
+            "p-value under 0.01 counts as misfit."
+        )
+        ax = check.plot(ax=page.picture_axes())
+        pictures.append(page.picture(ax, "The check that comes closest to failing"))
+    if len(check.residuals):
+        ax = check.plot_residuals(ax=page.picture_axes())
+        pictures.append(page.picture(ax, "Cox-Snell residuals. The largest rest on few subjects."))
+    section = page.Section(heading, lead, table=check.cells(), figures=pictures, notes=check.notes)
+    return section, check.reading()
+
+
+def _crosscheck(heading: str, fit: "Fit") -> Answer:
+    checked = fit.crosscheck()
+    section = page.Section(
+        heading,
         "Estimates with standard deviations or errors. The flat-prior mode and the frequentist "
-        "fits "
-        "are computed by separate code.",
+        "fits are computed by separate code.",
         table=text.crosscheck_cells(checked),
         notes=text.verdicts(checked),
     )
+    differing = checked.index[checked["verdict"] != "agrees"]
+    if len(differing):
+        return section, [f"Classical methods differ on {text.listed(differing)}."]
+    return section, ["Classical methods agree."] * bool(len(checked))
 
 
 def _censoring(model: Analysis) -> pd.DataFrame:
@@ -97,61 +152,3 @@ def _censoring(model: Analysis) -> pd.DataFrame:
         }
         counts[name] = {kind: f"{outcome.weights[rows].sum():.10g}" for kind, rows in kinds.items()}
     return pd.DataFrame.from_dict(counts, orient="index").rename_axis("event time")
-
-
-def _figures(fit: "Fit") -> list[page.Picture]:
-    frame = fit.model.study.segments
-    groupings = [
-        name for name in fit.model.covariate_columns if frame[name].nunique() <= _MOST_LINES
-    ]
-    by_each: list[str | None] = [*groupings[:_MOST_CHARTS]] or [None]
-    margins: Sequence[str | None] = fit.model.margins or [None]
-    charts = [("survival", by, margin) for by in by_each for margin in margins]
-    charts += [("hazard", by_each[0], margin) for margin in margins]
-    joint = ("joint_survival", "cross_ratio")
-    if "state_probability" in fit.model.quantities:
-        # These need no extrapolation, as the second gap's own law may.
-        charts, joint = (
-            [chart for chart in charts if chart[2] == margins[0]],
-            ("state_probability", "joint_cdf"),
-        )
-    charts += [(quantity, None, None) for quantity in joint]
-    pictures = []
-    if isinstance(fit.model, Surfaced):
-        return _surface_figures(
-            fit, fit.model, [name for name in groupings if frame[name].nunique() == 2]
-        )
-    for quantity, by, margin in charts:
-        if quantity not in fit.model.quantities:
-            continue
-        ax = page.picture_axes()
-        try:
-            fit.plot(quantity, by, ax, margin=margin)
-        except DataError:
-            if quantity != "hazard":
-                raise
-            continue  # A step baseline has no hazard.
-        whom = f"by {by}" if by else "in the whole sample"
-        pictures.append(page.picture(ax, f"{ax.get_ylabel()}, {whom}"))
-    return pictures
-
-
-def _surface_figures(fit: "Fit", model: Surfaced, binary: list[str]) -> list[page.Picture]:
-    low, high = model.extent[1]
-    charts: dict[str, dict[str, Any]] = {
-        "The cross-ratio": {},
-        "Slices of it, where enough pairs are at risk": {
-            "slices": low + (high - low) * np.array([0.15, 0.4])
-        },
-        **{
-            f"The ratio of the two surfaces, by {name}": {"by": name}
-            for name in binary[:_MOST_CHARTS]
-        },
-    }
-    pictures = []
-    for caption, keywords in charts.items():
-        try:
-            pictures.append(page.picture(fit.plot(ax=page.picture_axes(), **keywords), caption))
-        except DataError as reason:
-            warn(str(reason))
-    return pictures

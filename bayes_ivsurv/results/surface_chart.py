@@ -75,7 +75,7 @@ def draw_surface(
     surfaces = (bands[name].reshape(_SIDE, _SIDE) for name in ("estimate", "lower", "upper"))
     contours.draw(ax, grid, tuple(surfaces), at_risk.reshape(_SIDE, _SIDE), FEW_AT_RISK, label)
     reverse = " (reverse-time scale)" * any("in reverse" in note for note in predictions[0].notes)
-    caption = f"Posterior median; {100 * level:g}% {band} credibility{reverse}"
+    caption = f"{fit.law} median; {100 * level:g}% {band} credibility{reverse}"
     plots.finish(ax, "First time", "Second time", caption)
     ax.grid(False)
     return ax

@@ -1,13 +1,15 @@
 """The same data fitted under several assumptions."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from bayes_ivsurv.data.columns import Table
 from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.report import text
+from bayes_ivsurv.results.analysis import Request
 from bayes_ivsurv.results.fit import Fit
 
 if TYPE_CHECKING:
@@ -25,12 +27,29 @@ class Sweep:
     def __init__(self, settings: pd.DataFrame, fits: Sequence[Fit]) -> None:
         self.settings, self.fits = settings, tuple(fits)
 
-    def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """The settings, then ``parameter`` and the columns of ``Fit.summary``."""
-        tables = [fit.summary(level).reset_index() for fit in self.fits]
+    @property
+    def labels(self) -> list[str]:
+        """Each fit's settings, as text."""
+        return [", ".join(map(str, row)) for row in self.settings.to_numpy()]
+
+    def _stacked(self, tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
         rows = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
         settings = self.settings.iloc[rows].reset_index(drop=True)
-        return settings.join(pd.concat(tables, ignore_index=True))
+        results = pd.concat(tables, ignore_index=True)
+        table = settings.join(
+            results.rename(columns={name: f"{name}_covariate" for name in settings})
+        )
+        notes = (note for own in tables for note in own.attrs.get("notes", ()))
+        table.attrs["notes"] = tuple(dict.fromkeys(notes))
+        return table
+
+    def predict(self, *arguments: Any, **keywords: Any) -> pd.DataFrame:
+        """The settings, then the columns of ``Fit.predict``, whose arguments it takes."""
+        return self._stacked([fit.predict(*arguments, **keywords) for fit in self.fits])
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """The settings, then ``parameter`` and the columns of ``Fit.summary``."""
+        return self._stacked([fit.summary(level).reset_index() for fit in self.fits])
 
     def _effect(self, parameter: str | None, level: float) -> tuple[str, pd.DataFrame]:
         """One parameter's rows; by default the first coefficient's."""
@@ -63,16 +82,22 @@ class Sweep:
     def plot(
         self, parameter: str | None = None, ax: "Axes | None" = None, level: float = 0.95
     ) -> "Axes":
-        """The parameter with its band against tau, or with its interval under each setting."""
+        """The parameter with its band against tau, or a forest plot of it under each setting.
+
+        A quantity's name, such as ``survival``, gives ``plot_bands``.
+        """
         from bayes_ivsurv.report import plots
 
+        first = self.fits[0]
+        if parameter in first.model.quantities and parameter not in first.reported:
+            return self.plot_bands(parameter, ax=ax, level=level)
         name, rows = self._effect(parameter, level)
         rows = rows.rename(columns={"mean": "estimate"})
         ax = plots.new_axes() if ax is None else ax
         caption = f"Posterior mean with {100 * level:g}% credible interval"
         if "tau" not in self.settings:
-            labels = [", ".join(map(str, row)) for row in rows[self.settings.columns].to_numpy()]
-            plots.draw_forest(ax, labels, rows)
+            labels = [self.labels[at] for at, fit in enumerate(self.fits) if name in fit.reported]
+            plots.draw_forests(ax, labels, {name: rows})
             plots.finish(ax, name, ", ".join(self.settings), caption)
             return ax
         curves = self._curves(rows)
@@ -85,10 +110,29 @@ class Sweep:
         plots.finish(ax, "Assumed Kendall's tau", name, caption)
         return ax
 
+    def plot_bands(
+        self,
+        quantity: str | None = None,
+        newdata: Table | None = None,
+        times: Any = None,
+        ax: "Axes | None" = None,
+        *,
+        level: float = 0.95,
+        margin: str | None = None,
+    ) -> "Axes":
+        """Each fit's curve with its band, overlaid: the sample's average, or each new row's."""
+        from bayes_ivsurv.results.charts import draw_overlaid
+
+        quantity = quantity or next(iter(self.fits[0].model.quantities), "survival")
+        tables = [fit.predict(quantity, newdata, times, level, margin=margin) for fit in self.fits]
+        return draw_overlaid(
+            self.fits[0].model, Request(quantity, margin=margin), self.labels, tables, level, ax
+        )
+
     def __repr__(self) -> str:
         sections = []
         model = self.fits[0].model
-        for name in model.layout.blocks[0].labels or [self._effect(None, 0.95)[0]]:
+        for name in model.effects or [self._effect(None, 0.95)[0]]:
             rows = self._effect(name, 0.95)[1]
             cells = rows[self.settings.columns].join(
                 rows[["mean", "sd", "lower", "upper"]].map(text.number)

@@ -127,3 +127,16 @@ def labelled(prediction: Prediction, chains: int, rows: pd.Index | None, name: s
         return array.isel(row=0)
     rows = rows if prediction.labels is None else prediction.labels.index
     return array.assign_coords(row=rows.to_flat_index().to_numpy())
+
+
+def representatives(model: Analysis, count: int) -> Population | None:
+    """A fixed sample of subjects, if there are more distinct covariate rows than ``count``."""
+    frame, weights = model.study.frame, model.study.weights
+    if len(frame.filter(model.covariate_columns).drop_duplicates()) <= count:
+        return None
+    # Long data keep whole clusters, whose rows share a weight.
+    cluster = model.options.get("cluster")
+    subject = np.arange(len(frame)) if cluster is None else pd.factorize(frame[cluster])[0]
+    shares = weights[np.unique(subject, return_index=True)[1]]
+    drawn = np.random.default_rng(0).multinomial(count, shares / shares.sum())[subject]
+    return Population(frame[drawn > 0], drawn[drawn > 0].astype(float))

@@ -37,7 +37,10 @@ def test_a_switch_of_treatment_is_recovered(fit):
         biv.Cox(FORMULA, data, history=history).mode().params["treated"] for data, history in sets
     ]
     assert np.mean(modes) == pytest.approx(0.7, abs=3 * fit.summary().loc["treated", "sd"] / 4)
-    assert fit.crosscheck().loc["treated", "verdict"] == "agrees"
+    checked = fit.crosscheck()
+    assert checked.loc["treated", "mode"] == pytest.approx(checked.loc["treated", "mle"], abs=1e-4)
+    assert "from mle" not in checked.loc["treated", "verdict"]
+    assert "tends to overstate" in checked.attrs["notes"][0]
 
 
 def test_a_predicted_path_joins_the_two_fixed_curves(fit):

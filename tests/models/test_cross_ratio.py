@@ -96,8 +96,8 @@ def test_the_contour_plot_and_its_slices(fit):
     ]
     above, grey = ax.collections[1].get_paths()[0], ax.collections[-1].get_paths()[0]
     assert above.contains_point((0.3, 0.3))
-    assert fit.model.pairs.at_risk(1.7, 1.7).sum() < 10
-    assert grey.contains_point((1.7, 1.7))
+    assert fit.model.pairs.at_risk(1.65, 1.45).sum() < 10
+    assert grey.contains_point((1.65, 1.45))
     assert not grey.contains_point((0.3, 0.3))
     times, ratio = fit.plot(slices=[0.2, 0.5]).lines[1].get_data()
     assert ratio[3] == pytest.approx(

@@ -56,7 +56,9 @@ def test_a_constant_history_changes_nothing():
 
 
 def test_the_posterior_carries_the_uncertainty_in_the_visit_effect(tmp_path):
-    fit = biv.VisitProcess(TWO, simulated()).fit(seed=1, progress=False)
+    # With a strong visit effect, ignoring its uncertainty makes a difference that this can see.
+    data = biv.simulate.visit_process_design(150, visit_effect=1.5, seed=1)
+    fit = biv.VisitProcess(TWO, data).fit(seed=1, progress=False)
     root = fit.model.frequentist()
     scale = np.outer(root.se, root.se)
     assert np.abs((root.naive_cov - root.cov) / scale).max(axis=None) > 0.1

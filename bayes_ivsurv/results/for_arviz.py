@@ -1,0 +1,41 @@
+"""A fit's draws as ArviZ takes them."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from bayes_ivsurv.errors import DataError
+from bayes_ivsurv.results.loo import evidence_of, log_likelihoods
+from bayes_ivsurv.results.power_scaling import prior_kernels
+
+if TYPE_CHECKING:
+    from bayes_ivsurv.results.fit import Fit
+
+_MOST_LOG_LIKELIHOODS = 50_000_000
+
+
+def data_tree(fit: "Fit") -> xr.DataTree:
+    """The trace, with the log prior and the log-likelihood where there are such."""
+    if fit.is_prior:
+        return xr.DataTree.from_dict({"prior": fit.trace["posterior"].to_dataset()})
+    tree, shape = fit.trace.copy(), (fit.sampling.chains, fit.sampling.draws)
+    coords = {name: tree["posterior"][name] for name in ("chain", "draw")}
+    if fit.components is None:
+        kernels = prior_kernels(fit, fit.model.priors)
+        tree["log_prior"] = xr.Dataset(
+            {group: (tuple(coords), own.reshape(shape)) for group, own in kernels.items()}, coords
+        )
+    try:
+        counts = evidence_of(fit).weights.astype(int)
+        if counts.sum() * len(fit.vectors) > _MOST_LOG_LIKELIHOODS:
+            raise DataError("Subjects times draws exceed 50 million. Use fit.loo().")
+    except DataError as reason:
+        tree.attrs["log_likelihood"] = f"Left out: {reason}"
+        return tree
+    values = np.hstack(list(log_likelihoods(fit, np.arange(len(counts))))).repeat(counts, axis=1)
+    tree["log_likelihood"] = xr.Dataset(
+        {"event_times": ((*coords, "subject"), values.reshape(*shape, -1))},
+        coords | {"subject": np.arange(counts.sum())},
+    )
+    return tree

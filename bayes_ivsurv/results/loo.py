@@ -1,0 +1,133 @@
+"""Leave-one-subject-out cross-validation, and the ranking of fits by it."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import logsumexp
+
+from bayes_ivsurv.arrays import Floats, Integers
+from bayes_ivsurv.errors import ConvergenceWarning, DataError, warn
+from bayes_ivsurv.inference.importance import RELIABLE, smoothed
+from bayes_ivsurv.inference.program import pointwise
+from bayes_ivsurv.results.analysis import Evidence
+
+if TYPE_CHECKING:
+    from bayes_ivsurv.results.fit import Fit
+
+_CHUNK = 20_000_000
+_FEWEST_DRAWS = 100
+
+
+def evidence_of(fit: "Fit") -> Evidence:
+    """The subjects whose log-likelihoods LOO uses; or an error that says why there are none."""
+    if fit.components is not None:
+        raise DataError(
+            "With a prior on tau, the posterior is a mixture of fits, so it has no LOO. Fix tau."
+        )
+    evidence = fit.model.evidence
+    if (evidence.weights != evidence.weights.round()).any():
+        raise DataError("LOO leaves out one subject, and with fractional weights no row is one.")
+    return evidence
+
+
+def log_likelihoods(fit: "Fit", rows: Integers) -> Iterator[Floats]:
+    """Draws by rows: one subject's log-likelihood, for a few rows at a time."""
+    evidence, size = evidence_of(fit), max(1, _CHUNK // len(fit.vectors))
+    for start in range(0, len(rows), size):
+        likelihood = evidence.likelihood(rows[start : start + size])
+        yield pointwise(likelihood, fit.model.layout.packing).over(fit.vectors)[0]
+
+
+def loo(fit: "Fit") -> Any:
+    """PSIS-LOO (Vehtari, Gelman and Gabry 2017), as ArviZ's ``ELPDData``."""
+    from arviz_stats.utils import ELPDDataLOO
+
+    weights, draws = evidence_of(fit).weights.astype(int), len(fit.vectors)
+    if draws < _FEWEST_DRAWS:
+        raise DataError(f"LOO needs at least {_FEWEST_DRAWS} draws. Refit with more.")
+    efficiency = float(np.clip(np.nan_to_num(fit.summary()["ess_bulk"].mean()) / draws, 0.1, 1))
+    by_row = []
+    for chunk in log_likelihoods(fit, np.arange(len(weights))):
+        for values in chunk.T:
+            log_weights, k_hat = smoothed(-values, efficiency)
+            by_row.append((logsumexp(log_weights + values), logsumexp(values, b=1 / draws), k_hat))
+    left_out, kept_in, k_hats = np.repeat(by_row, weights, axis=0).T
+    limit = min(RELIABLE, 1 - 1 / np.log10(draws))
+    doubtful = int((k_hats > limit).sum())
+    if doubtful:
+        warn(
+            f"LOO is unreliable for {doubtful} of {len(k_hats)} subjects, who sway the fit "
+            f"(Pareto k above {limit:.2g}). Their predictions are likely to be worse than it says.",
+            ConvergenceWarning,
+        )
+    coords = {"subject": np.arange(len(k_hats))}
+    return ELPDDataLOO(
+        elpd=float(left_out.sum()),
+        se=float(np.sqrt(len(left_out) * left_out.var(ddof=1))),
+        p=float((kept_in - left_out).sum()),
+        n_samples=draws,
+        n_data_points=len(left_out),
+        scale="log",
+        warning=bool(doubtful),
+        good_k=limit,
+        elpd_i=xr.DataArray(left_out, coords),
+        pareto_k=xr.DataArray(k_hats, coords),
+    )
+
+
+def compare(fits: "Mapping[str, Fit] | Sequence[Fit]") -> pd.DataFrame:
+    """Rank fits to the same data by how well each predicts a subject who was left out.
+
+    Args:
+        fits: By name; a list, which is named by what differs; or a sweep.
+
+    Returns:
+        The best first, with ``rank`` from 0, ``elpd``, its ``se``, the effective number of
+        parameters ``p``, ``elpd_diff`` from the best with its standard error ``dse``, the stacking
+        ``weight``, the number of subjects for whom LOO is ``unreliable``, and a ``verdict``.
+    """
+    import arviz_stats
+
+    named = _named(getattr(fits, "fits", fits))
+    (first, reference), *others = ((name, _comparable(fit)) for name, fit in named.items())
+    for name, evidence in others:
+        reason = reference.differs_from(evidence)
+        if reason:
+            raise DataError(f"{first!r} and {name!r} cannot be compared: {reason}.")
+    results = {name: fit.loo() for name, fit in named.items()}
+    with warnings.catch_warnings(action="ignore"):  # the verdict says the same
+        table = arviz_stats.compare(results, round_to="none")
+    table = table[["rank", "elpd", "se", "p", "elpd_diff", "dse", "weight"]].rename_axis("fit")
+    table["unreliable"] = [
+        int((results[n].pareto_k > results[n].good_k).sum()) for n in table.index
+    ]
+    # A difference under 4 is small, and its standard error is then unreliable (Sivula et al. 2025).
+    worse = table["elpd_diff"].abs() > np.maximum(4, 2 * table["dse"])
+    verdict = np.select([table["rank"] == 0, worse], ["best", "worse"], "not clearly worse")
+    return table.assign(verdict=verdict)
+
+
+def _comparable(fit: "Fit") -> Evidence:
+    fit.require_posterior("LOO")
+    return evidence_of(fit)
+
+
+def _named(fits: Any) -> dict[str, "Fit"]:
+    listed = list(fits.values()) if isinstance(fits, Mapping) else fits
+    if not (
+        isinstance(listed, Sequence)
+        and len(listed) > 1
+        and all(hasattr(f, "trace") for f in listed)
+    ):
+        raise DataError("compare takes two or more fits, as a list or as a dict by name.")
+    if isinstance(fits, Mapping):
+        return dict(fits)
+    traits = pd.DataFrame([{"model": fit.model.key, **fit.model.traits} for fit in listed])
+    traits = traits.loc[:, traits.nunique() > 1]
+    names = pd.Series([", ".join(row.dropna()) or "fit" for _, row in traits.iterrows()])
+    repeat = " " + (names.groupby(names).cumcount() + 1).astype(str)
+    return dict(zip(names + repeat.where(names.duplicated(keep=False), ""), listed, strict=True))
