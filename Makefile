@@ -4,7 +4,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/installed
 
-.PHONY: demo test lint validate validate-full install clean
+.PHONY: demo test lint validate validate-full bench install clean
 
 demo: $(READY)
 	$(BIN)/bayes-ivsurv demo --out output/demo
@@ -23,6 +23,9 @@ validate-full: $(READY)
 
 validate: $(READY)
 	$(BIN)/python -m validation
+
+bench: $(READY)
+	$(BIN)/python -m benchmarks
 
 install: $(READY)
 

@@ -13,8 +13,18 @@ type Flags = NDArray[np.bool_]
 # their place.
 type Tensor = Any
 
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+
 
 def distinct_rows(rows: Floats, weights: Floats) -> tuple[Integers, Floats]:
     """The position of the first of each distinct row, and the total weight of its repeats."""
-    _, first, group = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+    # Sorting a hash of each row is many times quicker than sorting rows. A collision is caught.
+    bits = (np.asarray(rows, dtype=float) + 0.0).view(np.uint64)
+    key = np.zeros(len(bits), dtype=np.uint64)
+    for column in bits.T:
+        key = (key ^ column) * _MIXER
+        key ^= key >> np.uint64(29)
+    _, first, group = np.unique(key, return_index=True, return_inverse=True)
+    if len(first) < len(bits) and (bits[first[group]] != bits).any():
+        _, first, group = np.unique(bits, axis=0, return_index=True, return_inverse=True)
     return first, np.bincount(group.ravel(), weights)

@@ -44,3 +44,5 @@ else
     "$venv/bin/python" -m pip install --quiet --compile \
         --constraint constraints.txt --editable '.[dev]' || fail "pip could not install; see above."
 fi
+# An editable install leaves the package's own bytecode to its first import, which may not write it.
+"$venv/bin/python" -m compileall -q bayes_ivsurv

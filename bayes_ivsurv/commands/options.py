@@ -83,7 +83,8 @@ class SamplerOptions:
     """How the posterior is found.
 
     Attributes:
-        method: With mode, the posterior mode alone is printed.
+        method: auto takes laplace for large data, if it passes its diagnostics. With
+            mode, the posterior mode alone is printed.
         seed: The same seed gives the same draws.
         draws: Draws kept from each chain.
         chains: The number of chains.
@@ -92,11 +93,11 @@ class SamplerOptions:
         progress: Show a progress bar on a terminal.
     """
 
-    method: Literal["auto", "nuts", "mode"] = "auto"
+    method: Literal["auto", "nuts", "laplace", "mode"] = "auto"
     seed: int | None = None
     draws: int = 1000
     chains: int = 4
-    tune: int = 500
+    tune: int = 300
     target_accept: float | None = None
     progress: bool = True
 

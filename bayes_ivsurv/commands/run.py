@@ -60,8 +60,7 @@ def fit(
     if out is not None:
         _claim(out, overwrite, "Choose another --out, or pass --overwrite.")
     if taus is not None or sampler.method == "mode":
-        settings = {name: value for name, value in vars(sampler).items() if name != "method"}
-        result = model.mode() if taus is None else model.sweep(tau=taus, **settings)
+        result = model.mode() if taus is None else model.sweep(tau=taus, **vars(sampler))
         print(text.facts(model.title, model.facts), result, sep="\n\n")
         if out is not None:
             write_text(out / _SUMMARY, csv_text(result.summary(), index=taus is None))

@@ -36,6 +36,8 @@ class Pilot:
 
 def pilot(response: Response, weights: Floats) -> Pilot:
     """Share each event among the times at which it may have happened."""
+    order = np.argsort(response.left, kind="stable")  # so that the sweeps read memory in order
+    response, weights = response.take(order), weights[order]
     left, right, has_event = _widen_exact(response), response.right, response.has_event
     edges = np.unique(np.concatenate([[0], left, right[has_event]]))
     cells = len(edges)  # the last one runs to infinity
@@ -60,6 +62,8 @@ def pilot(response: Response, weights: Floats) -> Pilot:
 
 def _widen_exact(response: Response) -> Floats:
     """Left ends, with each exact time opened out by the gap to its nearest neighbour."""
+    if not response.exact.any():
+        return response.left
     ends = [np.zeros(1), response.entry, response.left, response.right[response.has_event]]
     times = np.unique(np.concatenate(ends))
     gaps = np.append(np.diff(times), np.inf)

@@ -30,6 +30,15 @@ class Mode:
     root: Floats
     summit: Summit
 
+    @property
+    def whitening(self) -> Floats:
+        """The symmetric root of the summit's covariance, with no direction wider than a prior."""
+        curvature = self.summit.curvature
+        if not np.isfinite(curvature).all():
+            return np.eye(len(curvature))
+        values, vectors = np.linalg.eigh(curvature)
+        return vectors / np.sqrt(np.maximum(values, 0.1)) @ vectors.T
+
 
 @dataclass(frozen=True, eq=False)
 class Kink:

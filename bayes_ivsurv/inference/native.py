@@ -14,52 +14,45 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
-from nutpie.compile_pymc import CompiledPyMCModel
 
 from bayes_ivsurv.arrays import Floats
 from bayes_ivsurv.inference.compiling import Compiled
+from bayes_ivsurv.inference.deferred import import_nutpie
 
-POSITION = "position"
+KEPT = "kept"
 
 _DOUBLES = types.CPointer(types.double)
 _TABLE = types.CPointer(types.int64)
 _ITEM_SIZE = 8  # a tree's arrays are float64 or int64, in C order
 _DIVERGENT = 3  # nutpie counts a positive return code as a divergence
+_FAILED = -1
 
 
-def nutpie_model(density: Compiled, size: int, start: Callable[[int], Floats]) -> CompiledPyMCModel:
-    """A target whose draws are the density's own vector, under the name ``POSITION``."""
+def nutpie_model(density: Compiled, size: int, start: Callable[[int], Floats]) -> Any:
+    """A target whose draws are the density's third output, under the name ``KEPT``."""
     table = [entry for array in density.arrays for entry in (array.ctypes.data, *array.shape)]
-    return CompiledPyMCModel(
-        compiled_logp_func=_c_density(density.function),
-        compiled_expand_func=_c_copy(),
+    c_density, c_kept = _c_functions(density.function)
+    kept = len(density(np.zeros(size))[2])
+    return import_nutpie().compile_pymc.CompiledPyMCModel(
+        compiled_logp_func=c_density,
+        compiled_expand_func=c_kept,
         initial_point_func=start,
         shared_data=dict(enumerate(density.arrays)),  # keeps the table's arrays alive
         shared_var_keys={},
         user_data=np.array(table, dtype=np.int64),
-        n_expanded=size,
-        shape_info=([POSITION], [slice(0, size)], [(size,)]),
+        n_expanded=kept,
+        shape_info=([KEPT], [slice(0, kept)], [(kept,)]),
         logp_func=None,
         expand_func=None,
         dims={},
         _n_dim=size,
-        _shapes={POSITION: (size,)},
+        _shapes={KEPT: (kept,)},
         _coords={},
     )
 
 
 @cache
-def _c_copy() -> Any:
-    def copy(size: int, kept_size: int, position: Any, kept: Any, table: Any) -> int:
-        for at in range(size):
-            kept[at] = position[at]
-        return 0
-
-    return numba.cfunc(types.int64(types.int64, types.int64, _DOUBLES, _DOUBLES, _TABLE))(copy)
-
-
-@cache
-def _c_density(function: Any) -> Any:
+def _c_functions(function: Any) -> tuple[Any, Any]:
     (result,) = function.overloads.values()
     call = _call_by_address(result)
 
@@ -74,7 +67,19 @@ def _c_density(function: Any) -> Any:
             finite &= np.isfinite(gradient[at])
         return 0 if finite else _DIVERGENT
 
-    return numba.cfunc(types.int64(types.int64, _DOUBLES, _DOUBLES, _DOUBLES, _TABLE))(density)
+    def kept(size: int, kept_size: int, position: Any, values: Any, table: Any) -> int:
+        failed, outputs = call(position, size, table)
+        if failed:
+            return _FAILED
+        for at in range(kept_size):
+            values[at] = outputs[2][at]
+        return 0
+
+    whole = types.int64
+    return (
+        numba.cfunc(whole(whole, _DOUBLES, _DOUBLES, _DOUBLES, _TABLE))(density),
+        numba.cfunc(whole(whole, whole, _DOUBLES, _DOUBLES, _TABLE))(kept),
+    )
 
 
 def _call_by_address(result: Any) -> Any:

@@ -1,16 +1,18 @@
 """The No-U-Turn sampler, through nutpie."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
-import nutpie
+import pyarrow
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from bayes_ivsurv.arrays import Floats
 from bayes_ivsurv.inference.compiling import Compiled
+from bayes_ivsurv.inference.deferred import import_nutpie
 from bayes_ivsurv.inference.mode import Mode
-from bayes_ivsurv.inference.native import POSITION, nutpie_model
+from bayes_ivsurv.inference.native import KEPT, nutpie_model
 from bayes_ivsurv.inference.program import Program
 from bayes_ivsurv.inference.sampling import Sampling, make_trace
 
@@ -33,11 +35,11 @@ def sample(
 def _run(program: Program, mode: Mode, settings: Sampling, progress: bool) -> xr.DataTree:
     """Draw from the posterior, in coordinates in which it is roughly standard normal."""
     origin = mode.summit.point
-    posterior = program.posterior(origin, _whitening(mode.summit.curvature))
+    posterior = program.posterior(origin, mode.whitening)
     size = len(origin)
     target = nutpie_model(posterior, size, lambda seed: _start(posterior, size, seed))
     with threadpool_limits(1):
-        running = nutpie.sample(
+        running = import_nutpie().sample(
             target,
             draws=settings.draws,
             tune=settings.tune,
@@ -46,6 +48,7 @@ def _run(program: Program, mode: Mode, settings: Sampling, progress: bool) -> xr
             target_accept=settings.target_accept,
             save_warmup=False,
             progress_bar=progress,
+            return_raw_trace=True,
             blocking=False,
         )
         try:
@@ -54,10 +57,15 @@ def _run(program: Program, mode: Mode, settings: Sampling, progress: bool) -> xr
         except BaseException:
             running.cancel()
             raise
-        kept = posterior.output(trace["posterior"][POSITION].to_numpy().reshape(-1, size), 2)
+    draws, records = (list(map(pyarrow.record_batch, own)) for own in trace.get_arrow_trace())
 
-    statistics = trace["sample_stats"].to_dataset()[_STATISTICS].drop_attrs()
-    return make_trace(program, kept, settings, statistics)
+    def kept(batches: Any, name: str) -> Floats:
+        columns = (batch.column(name).slice(batch.num_rows - settings.draws) for batch in batches)
+        flat = (column.flatten() if name == KEPT else column for column in columns)
+        return np.stack([column.to_numpy(zero_copy_only=False) for column in flat])
+
+    statistics = {name: kept(records, name) for name in _STATISTICS}
+    return make_trace(program, kept(draws, KEPT), settings, statistics)
 
 
 def _start(posterior: Compiled, size: int, seed: int) -> Floats:
@@ -69,11 +77,3 @@ def _start(posterior: Compiled, size: int, seed: int) -> Floats:
             break
         point /= 2
     return point
-
-
-def _whitening(curvature: Floats) -> Floats:
-    """The symmetric root of the mode's covariance, with no direction wider than a typical prior."""
-    if not np.isfinite(curvature).all():
-        return np.eye(len(curvature))
-    values, vectors = np.linalg.eigh(curvature)
-    return vectors / np.sqrt(np.maximum(values, 0.1)) @ vectors.T

@@ -12,7 +12,7 @@ from bayes_ivsurv.inference.sampling import Sampling, make_trace
 
 def prior_draws(program: Program, settings: Sampling) -> xr.DataTree:
     """In the form of a posterior's trace, so that a ``Fit`` can summarise them."""
-    with pm.Model(coords=program.coords, model=None) as model:
+    with pm.Model(coords=program.prior_coords, model=None) as model:
         blocks = map_arrays(pt.constant, program.prior).declare()
     kept = pt.concatenate([blocks[n] if n in blocks else model[n] for n in program.variables.kept])
     count = settings.chains * settings.draws

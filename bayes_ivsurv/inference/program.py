@@ -117,14 +117,20 @@ class Program:
     @property
     def variables(self) -> Variables:
         """The free variables, and those that a fit keeps."""
-        key = structure(self._tree)
+        key = structure(self.prior), tuple((block.name, block.dim) for block in self.layout.blocks)
         if key not in _variables:
-            model = self.pymc_model()
+            with pm.Model(coords=self.prior_coords, model=None) as model:
+                map_arrays(pt.constant, self.prior).declare()
             dims = {name: dims[0] for name, dims in model.named_vars_to_dims.items()}
             free = {variable.name: dims[variable.name] for variable in model.free_RVs}
             blocks = {block.name: block.dim for block in self.layout.blocks}
             _variables[key] = Variables(free, blocks | free)
         return _variables[key]
+
+    @property
+    def prior_coords(self) -> Mapping[str, Sequence[Any]]:
+        """The dimensions but ``row``, whose labels are many."""
+        return {dim: labels for dim, labels in self.coords.items() if dim != "row"}
 
     def packing(self, dims: Mapping[str, str]) -> Packing:
         """The positions of these variables in a flat vector."""

@@ -1,6 +1,7 @@
 """How draws are made, and the form in which they are kept."""
 
 import secrets
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -12,13 +13,17 @@ from bayes_ivsurv.arrays import Floats
 from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.inference.program import Program
 
+METHODS = ("auto", "nuts", "laplace")
+
 
 @dataclass(frozen=True)
 class Sampling:
     """The sampler's settings. With no ``target_accept``, the rate is raised until none diverge.
 
     Attributes:
-        method: ``nuts``, or ``prior`` for independent draws from the prior.
+        method: ``nuts``, ``laplace``, or ``prior`` for independent draws from the prior. Before
+            the draws are made it may be ``auto``.
+        k_hat: For ``laplace``, the Pareto shape of the importance weights.
     """
 
     draws: int
@@ -27,10 +32,13 @@ class Sampling:
     seed: int
     target_accept: float | None
     method: str = "nuts"
+    k_hat: float | None = None
 
     def __str__(self) -> str:
         if self.method == "prior":
             return f"{self.chains * self.draws} independent draws from the prior"
+        if self.method == "laplace":
+            return f"Laplace with importance resampling; Pareto k-hat {self.k_hat:.2f}"
         return f"NUTS, {self.chains} chains of {self.draws} draws"
 
     @classmethod
@@ -38,11 +46,14 @@ class Sampling:
         cls,
         draws: int = 1000,
         chains: int = 4,
-        tune: int = 500,
+        tune: int = 300,
         seed: int | None = None,
         target_accept: float | None = None,
+        method: str = "nuts",
     ) -> "Sampling":
         """The user's settings, with a seed drawn if none was given."""
+        if method not in METHODS:
+            raise DataError(f"method must be one of {', '.join(METHODS)}; got {method!r}.")
         if target_accept is not None and not (
             isinstance(target_accept, Real) and 0 < target_accept < 1
         ):
@@ -53,6 +64,7 @@ class Sampling:
             whole(tune, "tune", 20),
             secrets.randbits(31) if seed is None else whole(seed, "seed", 0),
             target_accept,
+            method,
         )
 
 
@@ -68,7 +80,7 @@ def whole(value: Any, keyword: str, least: int) -> int:
 
 
 def make_trace(
-    program: Program, kept: Floats, settings: Sampling, statistics: xr.Dataset | None = None
+    program: Program, kept: Floats, settings: Sampling, statistics: Mapping[str, Any] | None = None
 ) -> xr.DataTree:
     """The groups ``posterior`` and ``sample_stats``, from draws of the kept variables."""
     dims, shape = program.variables.kept, (settings.chains, settings.draws)
@@ -76,8 +88,8 @@ def make_trace(
     steps = {"chain": np.arange(settings.chains), "draw": np.arange(settings.draws)}
     coords = {dim: np.array(program.coords[dim], dtype=str) for dim in dims.values()} | steps
     variables = {name: (("chain", "draw", dims[name]), draws[name]) for name in dims}
-    if statistics is None:
-        statistics = xr.Dataset({"diverging": (tuple(steps), np.zeros(shape, dtype=bool))}, steps)
+    statistics = statistics or {"diverging": np.zeros(shape, dtype=bool)}
+    records = {name: (tuple(steps), values) for name, values in statistics.items()}
     return xr.DataTree.from_dict(
-        {"posterior": xr.Dataset(variables, coords), "sample_stats": statistics}
+        {"posterior": xr.Dataset(variables, coords), "sample_stats": xr.Dataset(records, steps)}
     )

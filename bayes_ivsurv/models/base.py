@@ -20,10 +20,10 @@ from bayes_ivsurv.errors import ConvergenceWarning, DataError, warn
 from bayes_ivsurv.estimate import Estimate
 from bayes_ivsurv.inference.mode import Kink, Mode, likelihood_mode, posterior_mode
 from bayes_ivsurv.inference.newton import derivative
-from bayes_ivsurv.inference.nuts import sample
 from bayes_ivsurv.inference.prior_draws import prior_draws
 from bayes_ivsurv.inference.program import Program
 from bayes_ivsurv.inference.sampling import Sampling
+from bayes_ivsurv.models.drawing import draw, method_notes
 from bayes_ivsurv.models.sweeping import Recipe, from_recipe, sweep
 from bayes_ivsurv.parts.baseline_specs import BaselineSpec
 from bayes_ivsurv.parts.parameters import Block, Layout, Parameters
@@ -201,13 +201,14 @@ class Model(ABC):
         seed: int | None = None,
         progress: bool = True,
         *,
-        tune: int = 500,
+        tune: int = 300,
         target_accept: float | None = None,
     ) -> Fit:
-        """Draw from the posterior with NUTS.
+        """Draw from the posterior.
 
         Args:
-            method: ``auto`` or ``nuts``, which are the same.
+            method: ``nuts``; ``laplace``, the normal approximation with importance resampling; or
+                ``auto``, which takes that for large data if it passes its diagnostics.
             draws: Draws kept from each chain.
             chains: The number of chains.
             seed: The same seed gives the same draws. Without one, the fit records the one it drew.
@@ -216,12 +217,12 @@ class Model(ABC):
             target_accept: The acceptance rate that sets the step size. By default it is 0.9, and
                 sampling starts again with smaller steps if a draw diverges.
         """
-        if method not in ("auto", "nuts"):
-            raise DataError(f"method must be 'auto' or 'nuts'; got {method!r}.")
-        settings = Sampling.checked(draws, chains, tune, seed, target_accept)
-        trace, settings = self._draw(settings, progress)
+        asked = Sampling.checked(draws, chains, tune, seed, target_accept, method)
+        trace, settings = self._draw(asked, progress)
         doubts = self._doubts(trace)
-        fit = Fit(self, trace, settings, (*self.study.notes, *doubts))
+        fit = Fit(
+            self, trace, settings, (*self.study.notes, *doubts, *method_notes(asked, settings))
+        )
         for doubt in doubts:
             warn(doubt)
         for problem in fit.diagnostics.problems:
@@ -230,7 +231,12 @@ class Model(ABC):
 
     def _draw(self, settings: Sampling, progress: bool) -> tuple[xr.DataTree, Sampling]:
         self._require_one_model()
-        return sample(self._sampled, self._posterior_mode, settings, progress)
+        return draw(self._sampled, self._posterior_mode, self._distinct_rows, settings, progress)
+
+    @property
+    def _distinct_rows(self) -> int:
+        """How many rows the sampler's likelihood has."""
+        return len((self.program.collapsed or self.program.likelihood).weights)
 
     def prior_predictive(self, draws: int = 1000, chains: int = 4, seed: int | None = None) -> Fit:
         """Independent draws from the prior, as a ``Fit`` whose curves show what it implies."""
@@ -250,11 +256,12 @@ class Model(ABC):
         baseline: Iterable[BaselineSpec] | None = None,
         priors: Iterable[GivenPriors] | Mapping[str, GivenPriors] | None = None,
         executor: Executor | None = None,
+        method: str = "auto",
         seed: int | None = None,
         draws: int = 1000,
         chains: int = 4,
         progress: bool = True,
-        tune: int = 500,
+        tune: int = 300,
         target_accept: float | None = None,
     ) -> Sweep:
         """Refit with each value of a keyword, or with each combination if several are given.
@@ -269,7 +276,7 @@ class Model(ABC):
             self,
             grids,
             executor,
-            Sampling.checked(draws, chains, tune, seed, target_accept),
+            Sampling.checked(draws, chains, tune, seed, target_accept, method),
             progress,
         )
 

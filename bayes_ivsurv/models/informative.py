@@ -184,8 +184,12 @@ class InformativeCensoring(Regression):
         for tau, seed in zip(taus.tolist(), seeds, strict=True):
             component = from_recipe(self._recipe(tau=tau))
             fits.append(Fit(component, *component._draw(replace(settings, seed=seed), progress)))
-        rate = max(fit.sampling.target_accept or 0 for fit in fits)
-        return mix(fits, taus, settings.seed), replace(settings, target_accept=rate)
+        # The settings that are kept are those of the component that was hardest to fit.
+        hardest = max(
+            (fit.sampling for fit in fits),
+            key=lambda own: (own.method == "laplace", own.k_hat or 0, own.target_accept or 0),
+        )
+        return mix(fits, taus, settings.seed), replace(hardest, seed=settings.seed)
 
     @property
     def options(self) -> Mapping[str, Any]:

@@ -22,6 +22,7 @@ from bayes_ivsurv.inference.mode import scores_at
 from bayes_ivsurv.inference.program import JointPrior, Program
 from bayes_ivsurv.models.calibrated import Calibrated
 from bayes_ivsurv.models.clustered import Clustered
+from bayes_ivsurv.models.regression import collapsed_likelihood
 from bayes_ivsurv.parts.baseline_specs import BaselineSpec
 from bayes_ivsurv.parts.links import LINKS
 from bayes_ivsurv.parts.margin import Margin
@@ -100,8 +101,12 @@ class MarginalCox(Calibrated, Clustered):
             coords,
             sample.response.left,
             Calibration.identity(layout),
-            self.margin.likelihood(collapse=True),
+            collapsed_likelihood(self.margin),
         )
+
+    @property
+    def _distinct_rows(self) -> int:
+        return len(self.margin.distinct[0])
 
     @property
     def options(self) -> Mapping[str, Any]:

@@ -11,10 +11,11 @@ from bayes_ivsurv.arrays import Floats, Integers
 from bayes_ivsurv.data.paths import Paths
 from bayes_ivsurv.data.response import Response
 from bayes_ivsurv.inference.mode import Kink
-from bayes_ivsurv.inference.program import Program
+from bayes_ivsurv.inference.program import Likelihood, Program
 from bayes_ivsurv.models.base import Model
 from bayes_ivsurv.models.binding import binding_notes
 from bayes_ivsurv.parts.baseline_specs import BaselineSpec, Placed
+from bayes_ivsurv.parts.fused.cox import can_fuse, fused_cox
 from bayes_ivsurv.parts.lowest_risk import LowestRisk
 from bayes_ivsurv.parts.margin import Margin
 from bayes_ivsurv.parts.parameters import Layout, Parameters
@@ -27,6 +28,13 @@ def frozen_baseline(margin: Margin) -> BaselineSpec:
     """The ``baseline`` that rebuilds a margin with the same knots."""
     definition = margin.baseline.definition
     return definition if isinstance(definition, str) else Placed(definition)
+
+
+def collapsed_likelihood(margin: Margin) -> Likelihood:
+    """A margin's likelihood in its quickest form: repeated rows merged, and fused if it can be."""
+    if can_fuse(margin):
+        return fused_cox(margin, *margin.distinct)
+    return margin.likelihood_of(*margin.distinct)
 
 
 class Regression(Model):

@@ -15,7 +15,7 @@ from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.estimate import Estimate
 from bayes_ivsurv.frequentist.mle import mle
 from bayes_ivsurv.inference.program import Program
-from bayes_ivsurv.models.regression import Regression, frozen_baseline
+from bayes_ivsurv.models.regression import Regression, collapsed_likelihood, frozen_baseline
 from bayes_ivsurv.parts.baseline_specs import BaselineSpec
 from bayes_ivsurv.parts.links import Link
 from bayes_ivsurv.parts.margin import Margin
@@ -76,10 +76,14 @@ class SingleTime(Regression):
         self.priors = choice.finish()
         coords = {**self.margin.coords, "row": range(len(self.sample))}
         layout = Layout(self.margin.blocks)
-        collapsed = self.margin.likelihood(collapse=True)
+        collapsed = collapsed_likelihood(self.margin)
         self.program = Program(
             prior, likelihood, layout, coords, self.sample.response.left, collapsed=collapsed
         )
+
+    @property
+    def _distinct_rows(self) -> int:
+        return len(self.margin.distinct[0])
 
     @property
     def options(self) -> Mapping[str, Any]:

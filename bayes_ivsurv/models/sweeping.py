@@ -13,6 +13,7 @@ import xarray as xr
 
 from bayes_ivsurv.errors import ConvergenceWarning, DataError, DataWarning, warn
 from bayes_ivsurv.inference.sampling import Sampling
+from bayes_ivsurv.models.drawing import method_notes
 from bayes_ivsurv.results.fit import Fit
 from bayes_ivsurv.results.sweep import Sweep
 
@@ -64,7 +65,9 @@ def sweep(
     said: set[str] = set()
     for own, label, result in zip(models, labels, results, strict=True):
         doubts = own._doubts(result[0])
-        fits.append(Fit(own, *result, (*model.study.notes, *doubts)))
+        fits.append(
+            Fit(own, *result, (*model.study.notes, *doubts, *method_notes(settings, result[1])))
+        )
         where = ", ".join(f"{name} = {value}" for name, value in label.items())
         for doubt in set(doubts) - said:
             warn(f"With {where}: {doubt}")

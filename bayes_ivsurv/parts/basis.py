@@ -9,6 +9,8 @@ from scipy.interpolate import BSpline
 from bayes_ivsurv.arrays import Floats
 from bayes_ivsurv.data.grids import Grid, Knots
 
+_CHUNK = 20_000
+
 
 class Basis(Protocol):
     """Non-negative functions that each add 1 to the cumulative hazard."""
@@ -60,10 +62,16 @@ class MSplines:
         return BSpline.design_matrix(inside, self._knots(degree), degree).toarray()
 
     def integral(self, times: Floats) -> Floats:
+        values = np.empty((len(times), len(self.widths)))
+        for start in range(0, len(times), _CHUNK):
+            values[start : start + _CHUNK] = self._integral(times[start : start + _CHUNK])
+        return values
+
+    def _integral(self, times: Floats) -> Floats:
         # An I-spline is the sum of the later B-splines of the next degree.
         higher = self._b_splines(times, self.degree + 1)
-        later = np.cumsum(higher[:, :0:-1], axis=1)[:, ::-1]
-        values = np.where(np.cumsum(higher[:, :-1], axis=1) == 0, 1.0, later)
+        later = np.tri(higher.shape[1], higher.shape[1] - 1, -1)
+        values = np.where(higher @ (1 - later) == 0, 1.0, higher @ later)
         values[:, -1] += np.maximum(times - self.breaks[-1], 0) / self.widths[-1]
         return values
 

@@ -115,7 +115,8 @@ class FlexibleBaseline:
             used += len(values)
 
         def stacked(evaluate: Callable[[Basis, Floats], Floats]) -> Floats:
-            return block_diag(*map(evaluate, self._bases, distinct))
+            parts = list(map(evaluate, self._bases, distinct))
+            return parts[0] if len(parts) == 1 else block_diag(*parts)
 
         density = stacked(lambda basis, t: basis.density(t if hazard else t[:0]))
         return BasisAt(stacked(lambda basis, t: basis.integral(t)), density, slot)
@@ -125,7 +126,8 @@ class FlexibleBaseline:
         basis, members = self._bases[stratum], self._sample.stratum == stratum
         rows = np.flatnonzero(members & self._response.has_event)
         events, counts = self._response.take(rows), self._sample.weights[rows]
-        reach = basis.integral(events.right) - basis.integral(events.left)
+        reach = basis.integral(events.right)
+        reach -= basis.integral(events.left)
         reach[events.exact] = basis.density(events.left[events.exact])
         total = reach.sum(axis=1)
         if (total <= 0).any():
@@ -140,8 +142,9 @@ class FlexibleBaseline:
                 )
             )
         everyone = self._response.take(members)
-        survived = basis.integral(everyone.left) - basis.integral(everyone.entry)
-        exposure = self._sample.weights[members] @ survived
+        times, slot = np.unique([everyone.left, everyone.entry], return_inverse=True)
+        signed = np.outer([1, -1], self._sample.weights[members])
+        exposure = np.maximum(np.bincount(slot.ravel(), signed.ravel()) @ basis.integral(times), 0)
         constant = self._rates[stratum] * basis.widths
         weights, information = _crude_fit(reach, events.exact, counts, exposure, constant)
         return directions(basis.centres, information, np.log(weights / constant))
@@ -231,5 +234,5 @@ def _crude_fit(
         weights = np.sqrt(weights * gain / (exposure + prior_events / constant))
     rise = np.minimum(reach @ weights, 100)
     certainty = np.where(exact, 1, (rise / 2 / np.sinh(rise / 2)) ** 2)
-    share = reach * weights / (reach @ weights)[:, None]
-    return weights, (share.T * counts * certainty) @ share
+    scaled = reach * (np.sqrt(counts * certainty) / (reach @ weights))[:, None]
+    return weights, scaled.T @ scaled * np.outer(weights, weights)

@@ -219,12 +219,16 @@ class Margin:
         """All that the likelihood knows of each row, so that equal records are interchangeable."""
         return np.column_stack([self.ends, self.sample.stratum, self.sample.covariates])
 
-    def likelihood(self, *, collapse: bool = False) -> CensoredLikelihood:
+    def likelihood(self) -> CensoredLikelihood:
         """The graph of the sample's likelihood, with rows taken as independent."""
-        sample = self.sample
-        if collapse and sample.paths is None:
-            return self.likelihood_of(*distinct_rows(self.records, sample.weights))
-        return self.likelihood_of(np.arange(len(sample)), sample.weights)
+        return self.likelihood_of(np.arange(len(self.sample)), self.sample.weights)
+
+    @cached_property
+    def distinct(self) -> tuple[Integers, Floats]:
+        """One row for each set of interchangeable ones, with their total weight."""
+        if self.sample.paths is not None:
+            return np.arange(len(self.sample)), self.sample.weights
+        return distinct_rows(self.records, self.sample.weights)
 
     def likelihood_of(self, rows: Integers, weights: Floats) -> CensoredLikelihood:
         """The same for some rows, with these weights."""

@@ -13,7 +13,10 @@ from bayes_ivsurv.parts.margin import Margin
 from bayes_ivsurv.parts.parameters import Layout, Packing
 from bayes_ivsurv.results.analysis import HazardAt
 
+MOST_EXACT = 5000
+
 _CHUNK = 500_000
+_POOLS, _MOST_DOUBT = 150, 0.003
 _JUST_AFTER_ZERO = 1e-300
 
 
@@ -54,6 +57,40 @@ def mixed_cumulative_hazard(cumulative: Floats, shares: Floats) -> Floats:
     return np.where(np.isinf(least), np.inf, least - np.log(mean)[:, None])
 
 
+def _mixed(cumulative: Floats, hazard: Floats, shares: Floats | None) -> tuple[Floats, Floats]:
+    """Over axis 1. A mixture's hazard weighs each row by its chance of being still at risk."""
+    if shares is None:
+        return cumulative, hazard
+    if not hazard.size:
+        return mixed_cumulative_hazard(cumulative, shares), hazard[:, :1]
+    at_risk = np.exp(cumulative.min(axis=1, keepdims=True) - cumulative)
+    mean = shares @ (at_risk * hazard) / (shares @ at_risk)
+    return mixed_cumulative_hazard(cumulative, shares), mean[:, None]
+
+
+def _pooled(
+    margin: Margin, vectors: Floats, covariates: Floats, stratum: Integers, shares: Floats
+) -> tuple[Floats, Integers, Floats]:
+    """Rows of nearly the same risk, merged at their mean covariates.
+
+    The error is of second order in how far a row's predictor strays from its pool's. So rows are
+    left as they are unless the draws agree closely on the predictor, as they do for large data.
+    """
+    scale = margin.last_time(stratum) if margin.link.is_additive else 1.0
+    draws, centred = vectors[:, : covariates.shape[1]] * scale, covariates - shares @ covariates
+    mean = draws.mean(axis=0)
+    doubt = ((draws - mean) @ ((centred.T * shares) @ centred) * (draws - mean)).sum(axis=1).mean()
+    if doubt > _MOST_DOUBT:
+        return covariates, stratum, shares
+    risk, even = centred @ mean, np.linspace(0, 1, _POOLS)
+    edges = np.union1d(np.quantile(risk, even), risk.min() + even * np.ptp(risk))
+    key = stratum * (len(edges) + 1) + np.searchsorted(edges, risk)
+    _, first, pool = np.unique(key, return_index=True, return_inverse=True)
+    pooled, sums = np.bincount(pool, shares), np.zeros((len(first), covariates.shape[1]))
+    np.add.at(sums, pool, covariates * shares[:, None])
+    return sums / pooled[:, None], stratum[first], pooled
+
+
 @dataclass(frozen=True, eq=False)
 class Curves:
     """Each row's curves, or with ``shares`` those of the rows' mixture.
@@ -83,7 +120,22 @@ class Curves:
         if weights is None or isinstance(covariates, Paths):
             return cls(margin, vectors, covariates, stratum)
         first, shares = distinct_rows(np.column_stack([stratum, covariates]), weights)
-        return cls(margin, vectors, covariates[first], stratum[first], shares / shares.sum())
+        rows = covariates[first], stratum[first], shares / shares.sum()
+        return cls(
+            margin, vectors, *(_pooled(margin, vectors, *rows) if len(first) > MOST_EXACT else rows)
+        )
+
+    def _in_parts(self, times: Floats) -> Iterator["Curves"]:
+        """A mixture of many rows, as mixtures of fewer that keep their shares of the whole."""
+        size = max(1, _CHUNK // len(times))
+        if self.shares is None or isinstance(self.covariates, Paths):
+            yield self
+            return
+        for start in range(0, len(self.shares), size):
+            own = slice(start, start + size)
+            yield Curves(
+                self.margin, self.vectors, self.covariates[own], self.stratum[own], self.shares[own]
+            )
 
     @property
     def _paths(self) -> Paths:
@@ -115,25 +167,31 @@ class Curves:
             cumulative[..., times == 0] = 0
             yield cumulative, log_hazard.reshape(len(cumulative), rows, len(times) * hazard)
 
+    def _curves(self, times: Floats, *, hazard: bool) -> tuple[Floats, Floats]:
+        """The cumulative hazard and, if asked, the hazard."""
+        parts, shares = [], []
+        for part in self._in_parts(times):
+            chunks = (
+                _mixed(cumulative, np.exp(log_hazard), part.shares)
+                for cumulative, log_hazard in part.by_row(times, hazard=hazard)
+            )
+            parts.append([np.concatenate(own) for own in zip(*chunks, strict=True)])
+            shares.append(0.0 if part.shares is None else part.shares.sum())
+            if len(parts) == 2:
+                both = (np.concatenate(own, axis=1) for own in zip(*parts, strict=True))
+                parts, shares = (
+                    [list(_mixed(next(both), next(both), np.array(shares)))],
+                    [sum(shares)],
+                )
+        return parts[0][0], parts[0][1]
+
     def cumulative_hazard(self, times: Floats) -> Floats:
         """Minus the log survival."""
-        return np.concatenate(
-            [
-                rows if self.shares is None else mixed_cumulative_hazard(rows, self.shares)
-                for rows, _ in self.by_row(times, hazard=False)
-            ]
-        )
+        return self._curves(times, hazard=False)[0]
 
     def hazard(self, times: Floats) -> Floats:
-        """The hazard. A mixture's weighs each row by its chance of being still at risk."""
-        pieces = []
-        for cumulative, log_hazard in self.by_row(times, hazard=True):
-            hazard = np.exp(log_hazard)
-            if self.shares is not None:
-                at_risk = np.exp(cumulative.min(axis=1, keepdims=True) - cumulative)
-                hazard = (self.shares @ (at_risk * hazard) / (self.shares @ at_risk))[:, None]
-            pieces.append(hazard)
-        return np.concatenate(pieces)
+        """The hazard."""
+        return self._curves(times, hazard=True)[1]
 
     def negative_share(self, until: float) -> Floats:
         """For each curve, the share of draws and rows whose hazard is negative before ``until``."""

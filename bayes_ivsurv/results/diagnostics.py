@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,12 +10,13 @@ import xarray as xr
 from arviz_stats.base import array_stats
 
 from bayes_ivsurv.arrays import Floats
+from bayes_ivsurv.inference.importance import RELIABLE
 
 HIGHEST_R_HAT = 1.01
 LOWEST_ESS = 400
 
 
-def mixing(draws: Mapping[str, Floats]) -> pd.DataFrame:
+def mixing(draws: Mapping[Any, Floats]) -> pd.DataFrame:
     """Bulk and tail ESS and rank R-hat (Vehtari et al. 2021), from chains by draws."""
     stacked = np.array(list(draws.values()))
     # ArviZ takes a range under 1e-15 for a constant, and an additive effect per second may be so.
@@ -38,6 +40,7 @@ class Diagnostics:
         r_hat: The largest R-hat; NaN for one chain.
         ess_bulk: The smallest effective sample size for a mean.
         ess_tail: The smallest effective sample size for an interval's end.
+        k_hat: For the Laplace method, the Pareto shape of its importance weights; otherwise NaN.
     """
 
     draws: int
@@ -45,23 +48,35 @@ class Diagnostics:
     r_hat: float
     ess_bulk: float
     ess_tail: float
+    k_hat: float = np.nan
 
     @classmethod
-    def of(cls, draws: Mapping[str, Floats], statistics: xr.Dataset) -> "Diagnostics":
+    def of(
+        cls, draws: Mapping[Any, Floats], statistics: xr.Dataset, k_hat: float | None
+    ) -> "Diagnostics":
         """From each parameter's chains by draws, and the sampler's statistics."""
         table, diverging = mixing(draws), statistics["diverging"]
         worst = table["r_hat"].max(), table["ess_bulk"].min(), table["ess_tail"].min()
-        return cls(int(diverging.size), int(diverging.sum()), *map(float, worst))
+        shape = np.nan if k_hat is None else k_hat
+        return cls(int(diverging.size), int(diverging.sum()), *map(float, (*worst, shape)))
 
     @classmethod
     def worst(cls, parts: pd.DataFrame) -> "Diagnostics":
         """Over several fits, each a row with these fields as columns."""
-        worst = parts["r_hat"].max(), parts["ess_bulk"].min(), parts["ess_tail"].min()
+        worst = (
+            parts["r_hat"].max(),
+            parts["ess_bulk"].min(),
+            parts["ess_tail"].min(),
+            parts["k_hat"].max(),
+        )
         return cls(int(parts["draws"].sum()), int(parts["divergences"].sum()), *map(float, worst))
 
     def __str__(self) -> str:
+        how = f"{self.divergences} divergent"
+        if not np.isnan(self.k_hat):
+            how = f"by Laplace with Pareto k-hat {self.k_hat:.2f}"
         return (
-            f"{self.draws} draws, {self.divergences} divergent; largest R-hat {self.r_hat:.3f}; "
+            f"{self.draws} draws, {how}; largest R-hat {self.r_hat:.3f}; "
             f"smallest effective sample size {self.ess_bulk:.0f} (bulk), {self.ess_tail:.0f} (tail)"
         )
 
@@ -69,6 +84,12 @@ class Diagnostics:
     def problems(self) -> tuple[str, ...]:
         """What is wrong and what to do about it; empty when all is well."""
         found = []
+        if self.k_hat > RELIABLE:
+            found.append(
+                f"The posterior is too far from normal for the Laplace method (Pareto k-hat is "
+                f"{self.k_hat:.2f}; it should be under {RELIABLE}), so the bands cannot be "
+                "trusted. Refit with method='nuts'."
+            )
         if self.divergences:
             found.append(
                 f"{self.divergences} of {self.draws} draws diverged: the sampler could not follow "

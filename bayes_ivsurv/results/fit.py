@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from functools import cached_property
+from functools import cache, cached_property
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
@@ -37,6 +37,11 @@ if TYPE_CHECKING:
 _PACKAGES = ("bayes_ivsurv", "pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "pandas")
 
 
+@cache
+def _versions() -> Mapping[str, str]:
+    return {name: version(name) for name in _PACKAGES}
+
+
 class Fit:
     """Posterior draws with their model. ``Model.fit`` and ``load`` make one.
 
@@ -59,7 +64,7 @@ class Fit:
         versions: Mapping[str, str] | None = None,
     ) -> None:
         self.model, self.sampling, self.notes = model, sampling, tuple(notes)
-        self.versions = dict(versions or {name: version(name) for name in _PACKAGES})
+        self.versions = dict(versions or _versions())
         self.trace = trace
         self.parameters = {str(n): v.to_numpy() for n, v in trace["posterior"].data_vars.items()}
         self.reported = model.reported(self.parameters)
@@ -106,7 +111,8 @@ class Fit:
             return Diagnostics.worst(self.components)
         joined = self.vectors.T.reshape(-1, self.sampling.chains, self.sampling.draws)
         everything = {str(at): draws for at, draws in enumerate([*joined, *self.reported.values()])}
-        return Diagnostics.of(everything, self.trace["sample_stats"].to_dataset())
+        k_hat = self.sampling.k_hat if self.sampling.method == "laplace" else None
+        return Diagnostics.of(everything, self.trace["sample_stats"].to_dataset(), k_hat)
 
     @cached_property
     def idata(self) -> xr.DataTree:
@@ -165,11 +171,7 @@ class Fit:
         check_band(level, band)
         population = tables.population_of(self.model, newdata, history)
         request = Request(quantity, times, probabilities, margin, given)
-        prediction = self.model.evaluate(request, self.vectors, population)
-        columns = [
-            n for n in self.model.covariate_columns if newdata is not None and n in population.frame
-        ]
-        return tables.tidy(prediction, population.frame[columns], level, band)
+        return tables.predicted(self.model, request, self.vectors, population, level, band)
 
     def draws(
         self,

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from bayes_ivsurv.data.columns import holds_numbers
+from bayes_ivsurv.data.groups import levels_of
 from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.report.text import listed, number
 
@@ -51,14 +53,25 @@ def _effect(fit: "Fit", name: str, row: pd.Series) -> str:
     up, down = _DIRECTIONS.get(str(kind), ("earlier events", "later events"))
     chance = (fit.reported[name] > 0).mean()
     direction, chance = (up, chance) if chance >= 0.5 else (down, 1 - chance)
-    stem, level, rest = name.partition("[T.")
-    whose = (
-        f"For {stem} = {rest.replace(']', '', 1)}, against its reference level"
-        if level
-        else f"For each unit of {name}"
-    )
     share = "over 99%" if chance > 0.99 else f"{chance:.0%}"
-    return f"{whose}, {size}. The probability that it goes with {direction} is {share}."
+    return (
+        f"For {_term(fit, name)}, {size}. The probability that it goes with {direction} is {share}."
+    )
+
+
+def _term(fit: "Fit", name: str) -> str:
+    """A coefficient in words, where it is a plain covariate or a level of one."""
+    frame = fit.model.study.segments
+    for column in fit.model.covariate_columns:
+        if holds_numbers(frame[column]):
+            if name == column:
+                return f"each unit of {column}"
+            continue
+        reference, *others = levels_of(frame[column], f"Column {column!r}")
+        for level in others:
+            if name == f"{column}[T.{level}]":
+                return f"{column} {level} against {reference}"
+    return f"the term {name}"
 
 
 def _typical_curve(fit: "Fit") -> list[str]:

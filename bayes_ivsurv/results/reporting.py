@@ -151,4 +151,6 @@ def _censoring(model: Analysis) -> pd.DataFrame:
             "right-truncated": np.isfinite(response.until),
         }
         counts[name] = {kind: f"{outcome.weights[rows].sum():.10g}" for kind, rows in kinds.items()}
-    return pd.DataFrame.from_dict(counts, orient="index").rename_axis("event time")
+    table = pd.DataFrame(counts)
+    table = table.set_axis(["count"], axis=1) if len(counts) == 1 else table.add_prefix("in ")
+    return table[(table != "0").any(axis=1)].rename_axis("times that are")

@@ -1,5 +1,6 @@
 """Predictions as labelled arrays and tidy tables, and the populations that they are for."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,11 +12,14 @@ import xarray as xr
 from bayes_ivsurv.arrays import Flags, Floats
 from bayes_ivsurv.data.columns import Table, as_frame, holds_numbers, suggest
 from bayes_ivsurv.data.groups import find_level, level_codes, levels_of
-from bayes_ivsurv.errors import DataError
+from bayes_ivsurv.errors import DataError, DataWarning
 from bayes_ivsurv.results.analysis import Analysis, Outcome, Population, Prediction, Request
 from bayes_ivsurv.results.bands import summarise
+from bayes_ivsurv.results.joint import JOINT_QUANTITIES
 
 MOST_GROUPS = 12
+
+_CURVES = 100_000  # draws times new rows that are held at once
 
 
 def population_of(
@@ -90,6 +94,47 @@ def on_common_points(
     note = f"Both sides are event-free at {max(starts):g}, the later of their first entries."
     again = on_common_points(model, replace(request, given=max(starts)), vectors, populations)
     return [replace(prediction, notes=(*prediction.notes, note)) for prediction in again]
+
+
+def predicted(
+    model: Analysis,
+    request: Request,
+    vectors: Floats,
+    population: Population,
+    level: float,
+    band: str,
+) -> pd.DataFrame:
+    """The tidy table. New rows are summarised a few at a time, to bound the memory."""
+    frame, size = population.frame, max(2, _CURVES // len(vectors))
+    labels = [n for n in model.covariate_columns if population.weights is None and n in frame]
+    if population.weights is not None or len(frame) <= size:
+        return tidy(model.evaluate(request, vectors, population), frame[labels], level, band)
+    if request.times is None:
+        # The default times depend on the rows' strata, so they are found once for all.
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            points = model.evaluate(request, vectors[:1], population).points
+        if list(points) in (["time"], ["t1", "t2"]):
+            request = replace(
+                request,
+                times=points.to_numpy().squeeze(axis=1) if "time" in points else points.to_numpy(),
+            )
+    cluster = model.options.get("cluster")
+    paired = (
+        cluster in frame
+        and request.quantity in JOINT_QUANTITIES
+        and "joint_cdf" in model.quantities
+    )
+    subject = (
+        pd.factorize(frame[cluster], use_na_sentinel=False)[0] if paired else np.arange(len(frame))
+    )
+    parts = []
+    for rows in frame.groupby(subject // size).indices.values():
+        paths = None if population.paths is None else population.paths.take(rows)
+        prediction = model.evaluate(request, vectors, Population(frame.iloc[rows], None, paths))
+        parts.append(tidy(prediction, frame[labels].iloc[rows], level, band))
+    table = pd.concat(parts, ignore_index=True)
+    table.attrs["notes"] = tuple(dict.fromkeys(n for part in parts for n in part.attrs["notes"]))
+    return table
 
 
 def tidy(prediction: Prediction, labels: pd.DataFrame, level: float, band: str) -> pd.DataFrame:

@@ -1,0 +1,145 @@
+"""A Cox margin with a spline baseline, as one PyTensor Op. Its definition is the plain graph."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import disconnected_type
+from pytensor.graph import Apply, Op
+from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
+
+from bayes_ivsurv.arrays import Floats, Integers, Tensor
+from bayes_ivsurv.data.grids import Knots
+from bayes_ivsurv.parts.basis import basis_on
+from bayes_ivsurv.parts.fused.kernel import BOUNDED, EXACT, SURVIVED, TERMS, cox_sum
+from bayes_ivsurv.parts.likelihood import Rows
+from bayes_ivsurv.parts.margin import Margin
+from bayes_ivsurv.parts.parameters import Parameters
+from bayes_ivsurv.parts.smoothing import WEIGHTS
+
+
+class CoxSum(Op):
+    """``cox_sum``. Its gradient is its own second and third outputs, so it has no Hessian."""
+
+    __props__ = ()
+
+    def make_node(self, *inputs: Tensor) -> Apply:
+        """From the coefficients, the table, the blocks and the columns."""
+        symbols = [pt.as_tensor(value) for value in inputs]
+        return Apply(self, symbols, [pt.dscalar(), pt.dvector(), pt.dmatrix()])
+
+    def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[list[Any]]) -> None:
+        """For the backends that do not compile it."""
+        for output, value in zip(outputs, cox_sum(*inputs), strict=True):
+            output[0] = value
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        """Only the total is differentiated, and only in the parameters."""
+        return [[is_parameter, False, False] for is_parameter in (True, True, False, False)]
+
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Tensor]:
+        """The gradients were found on the way forward."""
+        gradients = [cotangents[0] * output for output in outputs[1:]]
+        return [*gradients, disconnected_type(), disconnected_type()]
+
+
+@register_funcify_and_cache_key(CoxSum)
+def _as_numba(op: CoxSum, node: Apply, **keywords: Any) -> tuple[Any, str]:
+    # The loop's machine code is cached inside the graph's, so the key must cover its source.
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    return cox_sum, sha256(b"".join(sources)).hexdigest()
+
+
+@dataclass(frozen=True)
+class FusedCox(Rows):
+    """The whole log-likelihood, as if it were one row's.
+
+    Attributes:
+        polynomials: Gives the table of ``cox_sum``, row after row, from the baseline's weights.
+    """
+
+    polynomials: Tensor
+    blocks: Tensor
+    columns: Tensor
+    weights: Tensor
+
+    def pointwise(self, parameters: Parameters) -> Tensor:
+        table = (self.polynomials @ parameters[WEIGHTS]).reshape((-1, TERMS))
+        return CoxSum()(parameters["coefficients"], table, self.blocks, self.columns)[0][None]
+
+
+def can_fuse(margin: Margin) -> bool:
+    """Whether it is a Cox model with fixed covariates, and a hazard that is at most cubic."""
+    grids = margin.baseline.definition
+    return (
+        margin.link.name == "cox"
+        and margin.sample.paths is None
+        and all(isinstance(grid, Knots) and grid.degree <= TERMS - 2 for grid in grids)
+    )
+
+
+def fused_cox(margin: Margin, rows: Integers, weights: Floats) -> FusedCox:
+    """These rows' likelihood. Truncation is a further term, with minus the row's weight."""
+    response, sample = margin.response.take(rows), margin.sample
+    truncated = np.flatnonzero((response.entry > 0) | np.isfinite(response.until))
+    rows, weights = np.append(rows, rows[truncated]), np.append(weights, -weights[truncated])
+    left = np.append(response.left, response.entry[truncated])
+    right = np.append(response.right, response.until[truncated])
+    kind = np.select([left == right, np.isinf(right)], [EXACT, SURVIVED], BOUNDED)
+
+    grids: Any = margin.baseline.definition
+    spans, places = np.zeros((2, len(rows)), dtype=int), np.zeros((2, len(rows)))
+    pieces = [_polynomials(grid) for grid in grids]
+    table = np.zeros((sum(map(len, pieces)), TERMS, sum(own.shape[2] for own in pieces)))
+    first_row = first_weight = 0
+    for stratum, (grid, own) in enumerate(zip(grids, pieces, strict=True)):
+        table[first_row : first_row + len(own), :, first_weight : first_weight + own.shape[2]] = own
+        members = sample.stratum[rows] == stratum
+        ends = np.stack([left[members], np.where(np.isinf(right), 0, right)[members]])
+        span, places[:, members] = _located(np.array(grid.breaks), ends)
+        # An exact time's second polynomial is the hazard, which starts at the first knot itself.
+        span[1] = np.where(kind[members] == EXACT, np.maximum(span[1], 1) + len(own) // 2, span[1])
+        spans[:, members] = first_row + span
+        first_row, first_weight = first_row + len(own), first_weight + own.shape[2]
+
+    key = (kind * len(table) + spans[0]) * len(table) + spans[1]
+    order = np.argsort(key, kind="stable")
+    starts = np.unique(key[order], return_index=True)[1]
+    heads = order[starts]
+    blocks = np.column_stack(
+        [kind[heads], *spans[:, heads], starts, np.append(starts[1:], len(key))]
+    )
+    covariates = margin.centred(sample.covariates[rows[order]]).T
+    columns = np.ascontiguousarray(np.vstack([places[:, order], weights[order], covariates]))
+    return FusedCox(table.reshape(-1, table.shape[2]), blocks, columns, np.ones(1))
+
+
+def _located(breaks: Floats, times: Floats) -> tuple[Integers, Floats]:
+    """Each time's span, from 1 and with its right end, and its position there from 0 to 1."""
+    span = np.searchsorted(breaks, times)
+    edges = np.append(breaks, 2 * breaks[-1])
+    inside = np.maximum(span - 1, 0)
+    return span, np.maximum(times - edges[inside], 0) / np.diff(edges)[inside]
+
+
+def _polynomials(grid: Knots) -> Floats:
+    """Spans by powers by basis functions: the cumulative hazard in each span, then the hazard.
+
+    Span 0 is before the first knot, and the last one runs on from the last knot.
+    """
+    basis, breaks = basis_on(grid), np.array(grid.breaks)
+    widths, powers = np.diff(np.append(breaks, 2 * breaks[-1])), np.arange(1, grid.degree + 2)
+    nodes = powers / powers[-1]
+    at_start = basis.integral(breaks)
+    within = basis.integral((breaks[:, None] + widths[:, None] * nodes).ravel())
+    rises = within.reshape(len(breaks), len(nodes), -1) - at_start[:, None]
+    cumulative, hazard = np.zeros((2, len(breaks) + 1, TERMS, at_start.shape[1]))
+    cumulative[1:, 0] = at_start
+    cumulative[1:, powers] = np.linalg.solve(nodes[:, None] ** powers, rises)
+    cumulative[-1, 1], cumulative[-1, 2:] = rises[-1, -1], 0  # exactly a line, however far it goes
+    hazard[1:, :-1] = cumulative[1:, 1:] * np.arange(1, TERMS)[:, None] / widths[:, None, None]
+    return np.concatenate([cumulative, hazard])
