@@ -6,6 +6,8 @@ Names are imported on first use, so that the command line starts quickly.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from bayes_ivsurv.cache_folder import ensure_writable as _ensure_writable
+
 if TYPE_CHECKING:
     from bayes_ivsurv import frequentist as frequentist
     from bayes_ivsurv import simulate as simulate
@@ -50,6 +52,8 @@ if TYPE_CHECKING:
     from bayes_ivsurv.results.loo import compare as compare
 
 __version__ = "0.1.0"
+
+_ensure_writable()
 
 _MODULES = {"datasets": "data.datasets", "frequentist": "frequentist", "simulate": "simulate"}
 _NAMES = {

@@ -20,6 +20,7 @@ from pytensor.compile import get_mode
 
 from bayes_ivsurv.arrays import Floats, Tensor
 from bayes_ivsurv.inference import machine_code
+from bayes_ivsurv.inference.guarded_cache import guarded_cache
 
 type Graph[Tree] = Callable[[Tensor, Tree], Sequence[Tensor]]
 
@@ -90,11 +91,12 @@ def compiled[Tree](graph: Graph[Tree], tree: Tree) -> Compiled:
         if key not in _functions:
             name = f"{getattr(graph, '__qualname__', graph)} {key[1]}"
             signature = (numba.typeof((np.empty(0), *arrays)),)
-            function = machine_code.recall(name, signature)
-            if function is None:
-                function = _compile(graph, tree)
-                function.compile(signature)
-                machine_code.remember(name, function)
+            with guarded_cache():
+                function = machine_code.recall(name, signature)
+                if function is None:
+                    function = _compile(graph, tree)
+                    function.compile(signature)
+                    machine_code.remember(name, function)
             _functions[key] = function
     return Compiled(_functions[key], tuple(arrays))
 

@@ -14,6 +14,7 @@ from bayes_ivsurv.inference.importance import RELIABLE
 
 HIGHEST_R_HAT = 1.01
 LOWEST_ESS = 400
+_LEAST_EFFECTIVE = 0.2
 
 
 def mixing(draws: Mapping[Any, Floats]) -> pd.DataFrame:
@@ -41,6 +42,7 @@ class Diagnostics:
         ess_bulk: The smallest effective sample size for a mean.
         ess_tail: The smallest effective sample size for an interval's end.
         k_hat: For the Laplace method, the Pareto shape of its importance weights; otherwise NaN.
+        effective_share: For that method, ``ess_bulk`` (or twice ``ess_tail``) over ``draws``.
     """
 
     draws: int
@@ -49,6 +51,7 @@ class Diagnostics:
     ess_bulk: float
     ess_tail: float
     k_hat: float = np.nan
+    effective_share: float = np.nan
 
     @classmethod
     def of(
@@ -57,8 +60,8 @@ class Diagnostics:
         """From each parameter's chains by draws, and the sampler's statistics."""
         table, diverging = mixing(draws), statistics["diverging"]
         worst = table["r_hat"].max(), table["ess_bulk"].min(), table["ess_tail"].min()
-        shape = np.nan if k_hat is None else k_hat
-        return cls(int(diverging.size), int(diverging.sum()), *map(float, (*worst, shape)))
+        laplace = () if k_hat is None else (k_hat, min(worst[1], 2 * worst[2]) / diverging.size)
+        return cls(int(diverging.size), int(diverging.sum()), *map(float, (*worst, *laplace)))
 
     @classmethod
     def worst(cls, parts: pd.DataFrame) -> "Diagnostics":
@@ -68,6 +71,7 @@ class Diagnostics:
             parts["ess_bulk"].min(),
             parts["ess_tail"].min(),
             parts["k_hat"].max(),
+            parts["effective_share"].min(),
         )
         return cls(int(parts["draws"].sum()), int(parts["divergences"].sum()), *map(float, worst))
 
@@ -83,13 +87,14 @@ class Diagnostics:
     @property
     def problems(self) -> tuple[str, ...]:
         """What is wrong and what to do about it; empty when all is well."""
-        found = []
-        if self.k_hat > RELIABLE:
-            found.append(
+        # More draws would raise the effective sample size, and leave a poor proposal as it is.
+        if self.k_hat > RELIABLE or self.effective_share < _LEAST_EFFECTIVE:
+            return (
                 f"The posterior is too far from normal for the Laplace method (Pareto k-hat is "
-                f"{self.k_hat:.2f}; it should be under {RELIABLE}), so the bands cannot be "
-                "trusted. Refit with method='nuts'."
+                f"{self.k_hat:.2f}, and {self.effective_share:.0%} of the draws are effective), "
+                "so the bands cannot be trusted. Refit with method='nuts'.",
             )
+        found = []
         if self.divergences:
             found.append(
                 f"{self.divergences} of {self.draws} draws diverged: the sampler could not follow "

@@ -34,13 +34,27 @@ def test_processes_share_a_cache_at_once_and_outlive_its_damage(tmp_path):
     for running in [start(tmp_path), start(tmp_path)]:
         assert printed(running)[-1] == "3.0"
     assert printed(start(tmp_path)) == ["3.0"]
-    for pattern in ("*.nbc", "*.nbi", "bayes_ivsurv-*"):
+    damages = [
+        ("*.nbc", lambda data: data[:-500] + bytes(100) + data[-400:]),
+        ("*.nb?", lambda data: data[: len(data) // 2]),
+        ("bayes_ivsurv-*", lambda data: b"\xff"),
+    ]
+    for pattern, damage in damages:
         files = list(tmp_path.rglob(pattern))
         assert files
         for file in files:
-            file.write_bytes(file.read_bytes()[: file.stat().st_size // 2])
+            file.write_bytes(damage(file.read_bytes()))
         assert printed(start(tmp_path)) == ["built", "3.0"]
     assert printed(start(tmp_path)) == ["3.0"]
+
+
+def test_files_that_cannot_be_written_cost_only_time(tmp_path):
+    assert printed(start(tmp_path))[-1] == "3.0"
+    # A folder in each file's place stops even a user to whom nothing is read-only.
+    for file in list((tmp_path / "numba").iterdir()):
+        file.unlink()
+        file.mkdir()
+    assert printed(start(tmp_path)) == ["built", "3.0"]
 
 
 def test_a_cache_that_cannot_be_made_costs_only_time(tmp_path):

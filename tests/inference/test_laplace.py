@@ -21,7 +21,7 @@ def fit(model):
 @pytest.fixture
 def separated(breast):
     data = breast.assign(z=np.isinf(breast["right"]) * 1)
-    return biv.Cox("Interval(left, right) ~ z", data, priors={"z": biv.StudentT(1, 0, 5)})
+    return biv.Cox("Interval(left, right) ~ z", data, priors={"z": biv.Normal(0, 100)})
 
 
 def test_it_agrees_with_nuts(model, fit):
