@@ -19,7 +19,7 @@ lint: $(READY)
 	$(BIN)/lint-imports
 
 validate-full: $(READY)
-	$(BIN)/python -m validation --studies
+	$(BIN)/python -m validation --full
 
 validate: $(READY)
 	$(BIN)/python -m validation

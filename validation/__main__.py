@@ -1,50 +1,51 @@
-"""``python -m validation [--studies] [WORD ...]``: every case, or those named by all the words.
+"""``python -m validation``: print each check beside its reference, and fail on a miss."""
 
-``--studies`` runs the long simulation studies in place of the quick checks.
-"""
-
+import argparse
+import os
 import sys
-import warnings
+from hashlib import sha256
+from pathlib import Path
 
-import bayes_ivsurv as biv
-from validation import (
-    assessment,
-    correlated,
-    cross_ratio,
-    informative,
-    modes,
-    packages,
-    sampling,
-    studies,
-    successive,
-)
-from validation.checks import run
+from bayes_ivsurv.executors import cores, local_processes
+from bayes_ivsurv.files import write_text
+from validation import page, suite
+from validation.running import FOLDER, all_passed, run
+
+_ROOT = Path(__file__).parents[1]
 
 
-def main(words: list[str]) -> int:
-    """Print the table. The status is 1 on a miss, and 2 if no case matches."""
-    # The checks judge convergence by their own rules.
-    warnings.simplefilter("ignore", biv.ConvergenceWarning)
-    warnings.simplefilter("ignore", biv.DataWarning)
-    quick = (
-        packages,
-        modes,
-        sampling,
-        correlated,
-        informative,
-        cross_ratio,
-        successive,
-        assessment,
+def _folder_of_this_code() -> Path:
+    """So that a run resumes only what the same source began."""
+    paths = sorted([*_ROOT.glob("bayes_ivsurv/**/*.py"), *_ROOT.glob("validation/**/*.py")])
+    return (
+        _ROOT / "output/validation" / sha256(b"".join(map(Path.read_bytes, paths))).hexdigest()[:12]
     )
-    every = [case for suite in quick for case in suite.cases()]
-    if "--studies" in words:
-        every = [*studies.cases(), *assessment.studies()]
-    words = [word for word in words if word != "--studies"]
-    cases = [case for case in every if all(word in case.name for word in words)]
+
+
+def main(arguments: list[str]) -> int:
+    """The status is 1 on a miss, and 2 if no case matches."""
+    parser = argparse.ArgumentParser("python -m validation")
+    parser.add_argument("words", nargs="*", help="run only the cases whose names hold them all")
+    parser.add_argument(
+        "--full", action="store_true", help="add the long cases, and write the page"
+    )
+    parser.add_argument("--folder", type=Path, help="where the long cases are kept, to resume")
+    parser.add_argument("--workers", type=int, default=cores())
+    options = parser.parse_args(arguments)
+    cases = [
+        case
+        for case in suite.cases()
+        if (options.full or not case.is_long) and all(word in case.name for word in options.words)
+    ]
     if not cases:
-        print(f"No case's name holds {words}.", file=sys.stderr)
+        print(f"No case's name holds {options.words}.", file=sys.stderr)
         return 2
-    return 0 if run(cases) else 1
+    if options.full:
+        os.environ[FOLDER] = str(options.folder or _folder_of_this_code())
+    outcomes = run(cases, local_processes(min(options.workers, len(cases))))
+    if options.full and not options.words:
+        write_text(_ROOT / "docs/validation.md", page.render(cases, outcomes))
+    return 0 if all_passed(outcomes) else 1
 
 
 if __name__ == "__main__":

@@ -8,9 +8,9 @@ import pandas as pd
 
 import bayes_ivsurv as biv
 from bayes_ivsurv.arrays import Floats
-from validation.checks import Case, Check, at_most, near, over, shown
-from validation.correlated import WIDE
-from validation.studies import replicated, short_fit
+from validation.checks import Case, Check, at_most, between, near, shown
+from validation.correlated import FAMILIES, WIDE
+from validation.studies.cell import none_failed, replicated, short_fit
 
 _SCHEMES = ("visits", "grid", "current status", "exact")
 
@@ -30,16 +30,18 @@ def _power_scaling() -> Iterator[Check]:
             yield near(f"{label} prior, {name}", ours, row["mean"], 0.047 * row["sd"])
 
 
-def _families(true: str) -> Iterator[Check]:
-    def one(seed: int) -> dict[str, float]:
-        data = biv.simulate.paired_times(500, true, tau=0.5, seed=seed)
-        families = ("clayton", "frank", "gumbel")
-        fits = {
-            name: short_fit(biv.Copula(WIDE, data, family=name), seed, 400) for name in families
-        }
-        return {"first": biv.compare(fits).index[0] == true}
+def _first(true: str, seed: int) -> dict[str, float]:
+    data = biv.simulate.paired_times(500, family=true, tau=0.5, seed=seed)
+    fits = {
+        name: short_fit(seed, "nuts", biv.Copula(WIDE, data, family=name), 300) for name in FAMILIES
+    }
+    return {"first": biv.compare(fits).index[0] == true}
 
-    yield over("sets of 10 in which it ranks first", replicated(one, 10)["first"].sum(), 7)
+
+def _families(true: str) -> Iterator[Check]:
+    result = replicated(f"compare {true}", partial(_first, true), 10)
+    yield none_failed(result)
+    yield between("sets of 10 in which it ranks first", result.results["estimate"].sum(), 8, 10)
 
 
 def _seen(times: Floats, scheme: str, random: np.random.Generator) -> pd.DataFrame:
@@ -60,31 +62,30 @@ def _seen(times: Floats, scheme: str, random: np.random.Generator) -> pd.DataFra
     )
 
 
+def _flagged(scheme: str, seed: int) -> dict[str, float]:
+    random = np.random.default_rng(seed)
+    model = partial(
+        biv.Cox, "Interval(left, right) ~ 1", _seen(random.weibull(2, 200), scheme, random)
+    )
+    fits = {
+        name: short_fit(seed, "nuts", model(baseline=name), 200)
+        for name in ("weibull", "exponential")
+    }
+    return {name: not fit.check(replicates=100).passed for name, fit in fits.items()}
+
+
 def _check_rates(scheme: str) -> Iterator[Check]:
-    """200 Weibull times of shape 2."""
-
-    def one(seed: int) -> dict[str, float]:
-        random = np.random.default_rng(seed)
-        data = _seen(random.weibull(2, 200), scheme, random)
-        models = {
-            b: biv.Cox("Interval(left, right) ~ 1", data, baseline=b)
-            for b in ("weibull", "exponential")
-        }
-        return {name: not short_fit(m, seed, 200).check().passed for name, m in models.items()}
-
-    flagged = replicated(one, 40).mean()
-    yield at_most("share flagged, right model", flagged["weibull"], 0.05)
-    yield shown("share flagged, exponential baseline", flagged["exponential"], 1, "power")
+    result = replicated(f"check {scheme}", partial(_flagged, scheme), 20)
+    flagged = result.summary()["mean"]
+    yield none_failed(result)
+    yield at_most("share of 20 flagged, right model", flagged["weibull"], 0.05)
+    yield shown("share of 20 flagged, exponential baseline", flagged["exponential"], 1, "")
 
 
 def cases() -> Iterator[Case]:
-    """The quick checks."""
-    yield Case("power-scaling, breast", _power_scaling)
-
-
-def studies() -> Iterator[Case]:
-    """The simulations."""
-    for family in ("clayton", "frank", "gumbel"):
-        yield Case(f"compare, true family {family}", partial(_families, family))
+    """The sets for ``check`` are of 200 Weibull times of shape 2."""
+    yield Case("power-scaling against refits, breast", _power_scaling, "behaviour")
+    for family in FAMILIES:
+        yield Case(f"compare, 500 {family} pairs with tau 0.5", partial(_families, family), "rates")
     for scheme in _SCHEMES:
-        yield Case(f"check, {scheme}", partial(_check_rates, scheme))
+        yield Case(f"check, {scheme}", partial(_check_rates, scheme), "rates")

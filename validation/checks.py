@@ -1,26 +1,39 @@
-"""How a check is declared, run and reported."""
+"""How a check is declared."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-from validation.data import NotAtHand
+type Kind = Literal[
+    "mode", "reference", "published", "behaviour", "mixing", "study", "rates", "ranks"
+]
 
 _VERDICTS = {True: "passed", False: "FAILED", None: "shown"}
 
 
 @dataclass(frozen=True)
 class Check:
-    """Our value beside a reference. ``rule`` says in words what ``passed`` judged."""
+    """Our value beside a reference. ``rule`` says in words what ``passed`` judged.
+
+    Attributes:
+        passed: None for a figure that is only shown.
+        columns: Further figures for its row, as text.
+    """
 
     name: str
     ours: float
     reference: float
     rule: str
     passed: bool | None
+    columns: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def verdict(self) -> str:
+        """``passed``, ``FAILED`` or ``shown``."""
+        return _VERDICTS[self.passed]
 
 
 def near(name: str, ours: float, reference: float, tolerance: float) -> Check:
@@ -57,39 +70,25 @@ def shown(name: str, ours: float, reference: float, why: str) -> Check:
 
 @dataclass(frozen=True)
 class Case:
-    """Checks that share their data, and so are run or skipped together."""
+    """Checks that share their data, and so are run or skipped together.
+
+    Attributes:
+        kind: Its section of the page.
+        model: The key of the model that it vouches for, if any.
+    """
 
     name: str
     checks: Callable[[], Iterable[Check]]
+    kind: Kind
+    model: str = ""
+
+    @property
+    def is_long(self) -> bool:
+        """Whether it is left to ``make validate-full``."""
+        return self.kind in ("mixing", "study", "rates", "ranks")
 
 
 @cache
 def references() -> dict[str, Any]:
     """Other packages' fits, each with its origin and its call."""
     return json.loads(Path(__file__).with_name("reference.json").read_text(encoding="utf-8"))
-
-
-def outcomes(case: Case) -> Iterator[tuple[str, str]]:
-    """Each check's verdict, with its line of the table."""
-    try:
-        for check in case.checks():
-            verdict, name = _VERDICTS[check.passed], f"{case.name}: {check.name}"
-            values = f"{check.ours:>16.9g} {check.reference:>16.9g}"
-            yield verdict, f"{name:<78} {values}  {check.rule:<15} {verdict}"
-    except NotAtHand as reason:
-        yield "skipped", f"{case.name:<78} skipped: {reason}"
-    except Exception as error:
-        yield "FAILED", f"{case.name:<78} FAILED: {type(error).__name__}: {error}"
-
-
-def run(cases: Iterable[Case]) -> bool:
-    """Print the table, and say whether nothing failed."""
-    print(f"{'check':<78} {'ours':>16} {'reference':>16}  {'rule':<15} verdict")
-    verdicts = []
-    for case in cases:
-        for verdict, line in outcomes(case):
-            print(line, flush=True)
-            verdicts.append(verdict)
-    passed, failed, skipped = map(verdicts.count, ("passed", "FAILED", "skipped"))
-    print(f"validation: {passed} passed, {failed} failed, {skipped} skipped")
-    return not failed

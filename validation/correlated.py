@@ -1,6 +1,6 @@
 """The marginal Cox and copula models: modes, other packages, Wang (2006), and default fits."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import product
 from typing import Any
@@ -99,14 +99,21 @@ def _chapter_2() -> Iterator[Check]:
         yield near(f"{label}, effect", ours.params["cd4ind"], 0.941, 5e-4)
         yield near(f"{label}, robust SE", ours.se["cd4ind"], 0.195, 5e-4)
     yield shown(
-        "effect against the published one", ours.params["cd4ind"], 0.9503, "nearly reproduces"
+        "effect against the published one",
+        ours.params["cd4ind"],
+        0.9503,
+        "nearly reproduces, with intervals open on the left",
     )
     posterior = model.fit(seed=1, progress=False).summary().loc["cd4ind"]
     yield near("posterior SD", posterior["sd"], 0.195, 0.015)
     test = model.goodness_of_fit(resamples=20_000, seed=1)
     yield near("fit test's p-value", test.p_value, 0.48, 0.02)
     split = model.goodness_of_fit("split", seed=1).p_value
-    yield shown("random split's p-value", split, 0.169, "does not reproduce")
+    reason = "does not reproduce: as printed, the split invents failures for early dropouts"
+    yield shown("random split's p-value", split, 0.169, reason)
+    common = _built(biv.MarginalCox, "actg181_cmv", baseline="step", common_baseline=True)
+    reason = "does not reproduce: a score for the effect hardly sees unequal baselines"
+    yield shown("p-value with a common baseline", common.goodness_of_fit(seed=1).p_value, 0, reason)
 
 
 def _chapter_3() -> Iterator[Check]:
@@ -119,6 +126,8 @@ def _chapter_3() -> Iterator[Check]:
         2.807,
         "nearly reproduces",
     )
+    reason = "does not reproduce: a misprint, as the published cross-ratio gives 0.4746"
+    yield shown("tau", ours.params["tau"], 0.4646, reason)
     yield near("bootstrap SE", ours.se["theta"], 0.5307, 0.1)
 
 
@@ -137,36 +146,49 @@ def _chapter_5() -> Iterator[Check]:
     for name, (value, error) in published.items():
         yield near(name, ours.params[name], value, 1e-4)
         yield near(f"SE of {name}", ours.se[name], error, 1e-4)
-    yield shown("common effect", estimate(common=True).params["high"], 0.4861, "does not reproduce")
+    common, reason = (
+        estimate(common=True),
+        "does not reproduce under the conventions that give the above",
+    )
+    yield shown("common effect", common.params["high"], 0.4861, reason)
+    yield shown("tau with it", common.params["tau"], 0.1902, reason)
+    rats = biv.datasets.load("ntp_rats").eval("high = dose_ppm / 80")
+    deaths = biv.Cox("Surv(month, died) ~ high", rats.assign(died=1 - rats["sacrificed"]))
+    effect = deaths.frequentist("partial", ties="breslow")
+    yield near("effect on the inspection", effect.params["high"], 0.4888, 1e-4)
+    yield near("its SE", effect.se["high"], 0.2227, 1e-4)
 
 
 def _default_fit(name: str, family: str) -> Iterator[Check]:
     return mixes([_built(biv.Copula, name, family=family).fit(seed=1, progress=False)])
 
 
+def _copula_modes() -> Iterator[tuple[str, Callable[[], Iterator[Check]]]]:
+    for family in FAMILIES:
+        for name in PAIRED:
+            yield f"{family}, {name}", partial(_real_mode, biv.Copula, name, family=family)
+        for kind in ("exact", "right", "interval", "current-status", "mixed"):
+            yield f"{family}, {kind} pairs", partial(_simulated_mode, family, kind)
+        yield f"{family}, truncated pairs", partial(_awkward_mode, family)
+        yield f"{family}, step", partial(_simulated_mode, family, "interval", baseline="step")
+    for link, baseline in (("odds", "piecewise"), ("aft", "lognormal"), ("additive", "spline")):
+        check = partial(_simulated_mode, "clayton", "mixed", link=link, baseline=baseline)
+        yield f"clayton, {link}, {baseline}", check
+
+
 def cases() -> Iterator[Case]:
     """Every check of correlated event times."""
     for name, baseline in product(PAIRED, ("spline", "step", "weibull")):
         check = partial(_real_mode, biv.MarginalCox, name, baseline=baseline)
-        yield Case(f"mode, marginal-cox, {baseline}, {name}", check)
-    for family in FAMILIES:
-        for name in PAIRED:
-            yield Case(
-                f"mode, {family}, {name}", partial(_real_mode, biv.Copula, name, family=family)
-            )
-        for kind in ("exact", "right", "interval", "current-status", "mixed"):
-            yield Case(f"mode, {family}, {kind} pairs", partial(_simulated_mode, family, kind))
-        yield Case(f"mode, {family}, truncated pairs", partial(_awkward_mode, family))
-        yield Case(
-            f"mode, {family}, step", partial(_simulated_mode, family, "interval", baseline="step")
-        )
-    for link, baseline in (("odds", "piecewise"), ("aft", "lognormal"), ("additive", "spline")):
-        check = partial(_simulated_mode, "clayton", "mixed", link=link, baseline=baseline)
-        yield Case(f"mode, clayton, {link}, {baseline}", check)
+        yield Case(f"mode, marginal-cox, {baseline}, {name}", check, "mode", "marginal-cox")
+    yield from (Case(f"mode, {name}", checks, "mode", "copula") for name, checks in _copula_modes())
     for key, entry in references().items():
         if key.split(".")[-2] in ("coxph", "mets", "weibull"):
-            yield Case(f"clustered, {key}", partial(_stored, key, entry))
-    for chapter, checks in {2: _chapter_2, 3: _chapter_3, 5: _chapter_5}.items():
-        yield Case(f"Wang (2006), ch. {chapter}", checks)
+            model = "marginal-cox" if ".coxph." in key else "copula"
+            yield Case(f"clustered, {key}", partial(_stored, key, entry), "reference", model)
+    yield Case("Wang (2006), ch. 2", _chapter_2, "published", "marginal-cox")
+    yield Case("Wang (2006), ch. 3", _chapter_3, "published", "copula")
+    yield Case("Wang (2006), ch. 5", _chapter_5, "published", "copula")
     for family, name in product(FAMILIES, PAIRED):
-        yield Case(f"default fit, {family}, {name}", partial(_default_fit, name, family))
+        check = partial(_default_fit, name, family)
+        yield Case(f"default fit, {family}, {name}", check, "mixing", "copula")

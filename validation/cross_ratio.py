@@ -16,6 +16,7 @@ from validation.sampling import mixes
 PLAIN = "Surv(time1, event1) + Surv(time2, event2)"
 TRUNCATED = "Surv(time1, event1, entry=entry1) + Surv(time2, event2, entry=entry2)"
 _TWINS = "Surv(onset, app)"
+_OTHER_FILE = "does not reproduce: the public file has more pairs, and more concordant ones"
 
 
 def _twins() -> Iterator[Check]:
@@ -24,15 +25,15 @@ def _twins() -> Iterator[Check]:
     for label, ours in {"Newton": model.frequentist(), "flat mode": model.mode(flat=True)}.items():
         yield near(f"{label}, identical", ours.params["identical"], 0.3886, 5e-5)
         yield near(f"{label}, sandwich SE", ours.se["identical"], 0.141, 5e-4)
-    # The public file has a few more pairs than the thesis.
-    yield shown("SE as published", ours.se["identical"], 0.158, "does not reproduce")
+    yield near("the published effect", ours.params["identical"], 0.39, 0.005)
+    yield shown("SE as published", ours.se["identical"], 0.158, _OTHER_FILE)
     yield from mode_equals(model, "pseudo-partial")
     yield from mixes([model.fit(seed=1, progress=False)])
 
     apart = partial(biv.CrossRatio, f"{_TWINS} ~ 1", data, cluster="fam", strata="zyg")
     p_value = apart().tests().loc["equal surfaces", "p_value"]
     yield near("p-value of equal surfaces", p_value, 0.053, 1e-3)
-    yield shown("that p-value as published", p_value, 0.13, "does not reproduce")
+    yield shown("that p-value as published", p_value, 0.13, _OTHER_FILE)
     constants = np.exp(apart(surface=biv.Polynomial(0)).mode(flat=True).params)
     yield near("constant, identical", constants["Intercept[1]"], 2.583, 5e-4)
     yield near("constant, fraternal", constants["Intercept[3]"], 1.707, 5e-4)
@@ -59,8 +60,8 @@ def _simulated(response: str, surface: Any, **design: Any) -> Iterator[Check]:
 
 def cases() -> Iterator[Case]:
     """Every check of the cross-ratio."""
-    yield Case("cross-ratio, twins", _twins)
-    yield Case("cross-ratio, retinopathy", _retinopathy)
+    yield Case("cross-ratio, twins", _twins, "published", "cross-ratio")
+    yield Case("cross-ratio, retinopathy", _retinopathy, "behaviour", "cross-ratio")
     covariate = {"design": "clayton", "effect": 0.5}
     checks = {
         "Frank": partial(_simulated, PLAIN, biv.Polynomial(3)),
@@ -72,4 +73,4 @@ def cases() -> Iterator[Case]:
         ),
     }
     for name, check in checks.items():
-        yield Case(f"mode and fit, cross-ratio, {name}", check)
+        yield Case(f"mode and fit, cross-ratio, {name}", check, "mode", "cross-ratio")

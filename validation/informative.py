@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 import bayes_ivsurv as biv
 from validation.checks import Case, Check, near, shown
 from validation.data import SINGLE
@@ -11,6 +13,7 @@ from validation.modes import mode_equals
 from validation.sampling import mixes
 
 VISITS = "Visits(visit1, visit2, status=[status1, status2])"
+_NEARLY = "nearly reproduces; the small gap in the second visit's part is unexplained"
 
 # Table 6 with three interior knots: the effect, its tolerance, and the effect on the width.
 _TABLE_6 = {
@@ -41,6 +44,22 @@ def _table_6(family: str, tau: float) -> Iterator[Check]:
     yield from mode_equals(model)
 
 
+def _four_knots() -> Iterator[Check]:
+    formula, data = SINGLE["breast_cosmesis"]()
+    ends, seen = data[["left", "right"]].to_numpy().ravel(), np.isfinite(data["right"])
+    widths = np.where(seen, data["right"], 61) - data["left"]
+    event, width = (
+        np.quantile(own[np.isfinite(own)], np.arange(1, 5) / 5).tolist() for own in (ends, widths)
+    )
+    baselines = {
+        "baseline": biv.Spline(event, degree=1, boundary=[0, 60]),
+        "width_baseline": biv.Spline(width, degree=1, boundary=[2, 50]),
+    }
+    ours = biv.InformativeCensoring(formula, data, tau=0, follow_up=61, **baselines).frequentist()  # type: ignore[arg-type]
+    yield near("effect", ours.params["chemo"], 0.01286, 5e-6)
+    yield near("on the width", ours.params["chemo[width]"], 0.7093, 1.5e-4)
+
+
 def _informative_mode(family: str, tau: float, **options: Any) -> Iterator[Check]:
     data = biv.simulate.informative_censoring_design(effect=0.4, family=family, tau=tau, seed=1)
     keywords = {"family": family, "tau": tau, "follow_up": "follow_up", **options}
@@ -61,20 +80,30 @@ def _root_equals(model: biv.VisitProcess) -> Iterator[Check]:
         yield near(f"its SE, {name}", mode.se[name], root.se[name], 0.001 * root.se[name])
 
 
-def _table_2() -> Iterator[Check]:
+def _breast_visits(common_effects: bool = True) -> biv.VisitProcess:
     data = biv.datasets.load("breast_cosmesis").eval("alone = 1 * (treatment == 'radiotherapy')")
-    model = biv.VisitProcess("Interval(left, right) ~ alone", data)
-    ours = model.frequentist()
+    return biv.VisitProcess("Interval(left, right) ~ alone", data, common_effects=common_effects)
+
+
+def _visits_mode(common_effects: bool) -> Iterator[Check]:
+    return _root_equals(_breast_visits(common_effects))
+
+
+def _table_2() -> Iterator[Check]:
+    ours = _breast_visits().frequentist()
     # Recomputed from the printed equations, then as published.
     figures = {"alone[visits]": (-0.4255, 0.1818, -0.4261), "alone": (-0.0166, 0.0067, -0.0164)}
     for name, (value, error, published) in figures.items():
         yield near(name, ours.params[name], value, 6e-5)
         yield near(f"SE of {name}", ours.se[name], error, 6e-5)
-        yield shown(f"{name} as published", ours.params[name], published, "nearly reproduces")
-    yield from _root_equals(model)
-    yield from _root_equals(
-        biv.VisitProcess("Interval(left, right) ~ alone", data, common_effects=False)
-    )
+        yield shown(f"{name} as published", ours.params[name], published, _NEARLY)
+    reason = "does not reproduce: no variant gives both of the dissertation's SEs"
+    yield shown("SE of alone[visits] in Wang (2006)", ours.se["alone[visits]"], 0.1637, reason)
+    yield shown("SE of alone in Wang (2006)", ours.se["alone"], 0.0057, reason)
+    apart = _breast_visits(common_effects=False).frequentist().params
+    yield near("alone[visits 1]", apart["alone[visits 1]"], -0.0422, 6e-5)
+    yield shown("alone[visits 2]", apart["alone[visits 2]"], -0.6362, _NEARLY)
+    yield shown("alone, with those two", apart["alone"], -0.0149, _NEARLY)
 
 
 def _switch(model: Any, response: str, link: str, effect: float, **options: Any) -> Iterator[Check]:
@@ -88,18 +117,25 @@ def _switch(model: Any, response: str, link: str, effect: float, **options: Any)
 def cases() -> Iterator[Case]:
     """Every check of informative visits and of covariates that change."""
     for family, tau in _TABLE_6:
-        yield Case(f"Zhao et al., Table 6, {family}, tau {tau}", partial(_table_6, family, tau))
+        name = f"Zhao et al., Table 6, {family}, tau {tau}"
+        yield Case(name, partial(_table_6, family, tau), "published", "informative")
+    yield Case("Zhao et al., Table 6, four knots", _four_knots, "published", "informative")
     for family, tau in (("frank", -0.5), ("gumbel", 0.5), ("clayton", 0.25)):
-        yield Case(f"mode, informative, {family}", partial(_informative_mode, family, tau))
+        check = partial(_informative_mode, family, tau)
+        yield Case(f"mode, informative, {family}", check, "mode", "informative")
     check = partial(_informative_mode, "frank", 0.25, link="cox", width_baseline="weibull")
-    yield Case("mode, informative, cox link, Weibull width", check)
-    yield Case("default fit, informative", _informative_fit)
-    yield Case("Wang, Sun and Tong, Table 2", _table_2)
-    for response in ("Interval(left, right)", "Surv(time, event)"):
-        kind = response.partition("(")[0]
-        yield Case(f"switch, cox, {kind}", partial(_switch, biv.Cox, response, "cox", 0.7))
+    yield Case("mode, informative, cox link, Weibull width", check, "mode", "informative")
+    yield Case("default fit, informative", _informative_fit, "mixing", "informative")
+    yield Case("Wang, Sun and Tong, Table 2", _table_2, "published", "visits")
+    for label, common in (("common", True), ("separate", False)):
         yield Case(
-            f"switch, additive, {kind}",
-            partial(_switch, biv.AdditiveHazards, response, "additive", 0.1),
+            f"mode, visits, {label} effects", partial(_visits_mode, common), "mode", "visits"
         )
-    yield Case("switch, visits", partial(_switch, biv.VisitProcess, VISITS, "additive", 0.1))
+    for response in ("Interval(left, right)", "Surv(time, event)"):
+        for model, effect in ((biv.Cox, 0.7), (biv.AdditiveHazards, 0.1)):
+            check = partial(_switch, model, response, model.key, effect)
+            yield Case(
+                f"switch, {model.key}, {response.partition('(')[0]}", check, "behaviour", model.key
+            )
+    check = partial(_switch, biv.VisitProcess, VISITS, "additive", 0.1)
+    yield Case("switch, visits", check, "behaviour", "visits")

@@ -61,4 +61,9 @@ def cases() -> Iterator[Case]:
     """Every model, with each baseline that it takes, on every data set."""
     for key, baselines in BASELINES.items():
         for baseline, name in product(baselines, [*SINGLE, "truncated strata"]):
-            yield Case(f"mode, {key}, {baseline}, {name}", partial(_checks, key, baseline, name))
+            yield Case(
+                f"mode, {key}, {baseline}, {name}",
+                partial(_checks, key, baseline, name),
+                "mode",
+                key,
+            )

@@ -97,6 +97,9 @@ def cases() -> Iterator[Case]:
     for key, entry in references().items():
         *name, kind, variant = key.split(".")
         if variant == "aalen_const":
-            yield Case(key, partial(_lin_ying, kind, entry))
+            yield Case(key, partial(_lin_ying, kind, entry), "reference", "additive")
         elif kind in _KINDS:
-            yield Case(key, partial(_KINDS[kind], ".".join(name), variant, entry))
+            model = {"npmle": "", "survreg": "aft"}.get(kind, "odds" if variant == "po" else "cox")
+            yield Case(
+                key, partial(_KINDS[kind], ".".join(name), variant, entry), "reference", model
+            )

@@ -105,4 +105,6 @@ def _checks(example: Callable[[], Example], awkward: bool) -> Iterator[Check]:
 def cases() -> Iterator[Case]:
     """The real data sets, and shapes that defeat evenly spaced knots."""
     for name, example in (SINGLE | AWKWARD).items():
-        yield Case(f"default fit, {name}", partial(_checks, example, name in AWKWARD))
+        yield Case(
+            f"default fit, {name}", partial(_checks, example, name in AWKWARD), "mixing", "cox"
+        )

@@ -84,22 +84,20 @@ def _markov_variances() -> Iterator[Check]:
 
 def cases() -> Iterator[Case]:
     """Every check of successive events."""
-    examples = {"colon": _colon, "De Gruttola": _de_gruttola}
-    for dependence, (name, example) in product(DEPENDENCES, examples.items()):
-        yield Case(
-            f"mode, successive, {dependence}, {name}",
-            partial(_mode, example, dependence=dependence),
-        )
-    yield Case(
-        "mode, successive, Weibull, De Gruttola", partial(_mode, _de_gruttola, baseline="weibull")
+    case, examples = (
+        partial(Case, model="successive"),
+        {"colon": _colon, "De Gruttola": _de_gruttola},
     )
-    yield Case("lin_sun_ying against survivalREC", _lin_sun_ying)
-    yield Case("Wu (2007), Table 4-6", _table_4_6)
-    yield Case("Wu (2007), Table 4-3", _markov_variances)
+    for dependence, (name, example) in product(DEPENDENCES, examples.items()):
+        check = partial(_mode, example, dependence=dependence)
+        yield case(f"mode, successive, {dependence}, {name}", check, "mode")
+    check = partial(_mode, _de_gruttola, baseline="weibull")
+    yield case("mode, successive, Weibull, De Gruttola", check, "mode")
+    yield case("lin_sun_ying against survivalREC", _lin_sun_ying, "reference")
+    yield case("Wu (2007), Table 4-6", _table_4_6, "published")
+    yield case("Wu (2007), Table 4-3", _markov_variances, "published")
     for dependence, (name, example) in product(
         ("markov", "semi-markov", "clayton"), examples.items()
     ):
-        yield Case(
-            f"default fit, successive, {dependence}, {name}",
-            partial(_default_fit, example, dependence),
-        )
+        check = partial(_default_fit, example, dependence)
+        yield case(f"default fit, successive, {dependence}, {name}", check, "mixing")

@@ -67,6 +67,11 @@ class Compiled:
     def __call__(self, vector: Floats) -> tuple[Floats, ...]:
         return self.function(np.array(vector, dtype=float), *self.arrays)
 
+    def swapped(self, old: Floats, new: Floats) -> "Compiled":
+        """With one of the tree's arrays replaced, which is quicker than binding another tree."""
+        (place,) = (at for at, array in enumerate(self.arrays) if array is old)
+        return replace(self, arrays=(*self.arrays[:place], new, *self.arrays[place + 1 :]))
+
     def over(self, vectors: Floats) -> list[Floats]:
         """Each output, stacked over the rows of ``vectors``."""
         rows = np.array(vectors, dtype=float, order="C")

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.progress import track
 from threadpoolctl import threadpool_limits
 
-from bayes_ivsurv.arrays import Floats
+from bayes_ivsurv.arrays import Floats, Integers
 from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.inference.importance import smoothed
 from bayes_ivsurv.inference.mode import Mode
@@ -52,7 +52,7 @@ def laplace(
     return make_trace(program, draws, used), used
 
 
-def _resampled(weights: Floats, random: np.random.Generator) -> Floats:
+def _resampled(weights: Floats, random: np.random.Generator) -> Integers:
     """Systematic resampling, which adds the least noise."""
     marks = (np.arange(len(weights)) + random.random()) / len(weights)
     total = np.cumsum(weights)

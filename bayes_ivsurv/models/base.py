@@ -269,7 +269,8 @@ class Model(ABC):
         Args:
             priors: Each is laid over the model's own, or is a ready set that replaces them:
                 ``sceptical``, ``default`` or ``vague``. A dict of these gives them your own labels.
-            executor: Runs the fits, such as a ``ProcessPoolExecutor``. By default they run in turn.
+            executor: A ``concurrent.futures`` executor or a Dask client. By default, as many local
+                processes as there are cores for all their chains.
         """
         grids = {"tau": tau, "family": family, "baseline": baseline, "priors": priors}
         return sweep(

@@ -26,7 +26,7 @@ def draw(
     enough = settings.chains * settings.draws >= FEWEST_DRAWS
     if settings.method == "auto" and rows >= LARGE and enough and mode.summit.converged:
         trace, used = laplace(program, mode, settings, progress)
-        draws = {name: own.to_numpy() for name, own in trace["posterior"].data_vars.items()}
+        draws = {str(name): own.to_numpy() for name, own in trace["posterior"].data_vars.items()}
         each = dict(enumerate(np.moveaxis(program.layout.join(draws), -1, 0)))
         if not Diagnostics.of(each, trace["sample_stats"].to_dataset(), used.k_hat).problems:
             return trace, used

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_ivsurv.errors import ConvergenceWarning, DataError, DataWarning, warn
+from bayes_ivsurv.executors import as_executor, completed, cores, local_processes
 from bayes_ivsurv.inference.sampling import Sampling
 from bayes_ivsurv.models.drawing import method_notes
 from bayes_ivsurv.results.fit import Fit
@@ -52,14 +53,16 @@ def sweep(
     changes = [{n: value for n, (_, value) in zip(grids, own, strict=True)} for own in combinations]
     labels = [{n: label for n, (label, _) in zip(grids, own, strict=True)} for own in combinations]
     recipes = [model._recipe(**change) for change in changes]
-    models = [
-        from_recipe(recipe) for recipe in recipes
-    ]  # so that a bad value fails before any work
-    if executor is None:
+    # Building them all first makes a bad value fail before any work.
+    models = [from_recipe(recipe) for recipe in recipes]
+    # One fit's chains already run side by side, so processes pay only where cores are left over.
+    spare = min(cores() // settings.chains, len(recipes))
+    pool = local_processes(spare) if executor is None else as_executor(executor)
+    if pool is None:
         results = [own._draw(settings, progress) for own in models]
     else:
-        futures = [executor.submit(_draws, recipe, settings, False) for recipe in recipes]
-        results = [future.result() for future in futures]
+        done = dict(completed(pool, _draws, [(recipe, settings, False) for recipe in recipes]))
+        results = [done[at] for at in range(len(recipes))]
 
     fits = []
     said: set[str] = set()

@@ -156,11 +156,12 @@ class VisitProcess(Calibrated):
         is the one-step jackknife, as in Mancl and DeRouen (2001). A sliver of the subject stays, so
         that no risk set is empty.
         """
-        weights, unit = self.schedule.weights, self.layout.unit
-        whole, moves = self.program.log_likelihood()(vector)[1] * unit, []
+        weights, unit = self.schedule.weights.copy(), self.layout.unit
+        everyone = _changed(self.program, weights=weights).log_likelihood()
+        whole, moves = everyone(vector)[1] * unit, []
         for row, removed in enumerate(0.999 * np.minimum(weights, 1)):
             lighter = weights - removed * (np.arange(len(weights)) == row)
-            function = _changed(self.program, weights=lighter).log_likelihood()
+            function = everyone.swapped(weights, lighter)
             points = vector + _STEP * np.vstack([0 * unit, np.diag(unit)])
             gradient, *nearby = function.over(points)[1] * unit
             slopes = np.transpose(gradient - nearby) / _STEP - cross

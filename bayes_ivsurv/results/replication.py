@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -121,7 +122,7 @@ def compared(data: list[Response], groups: Mapping[str, Flags]) -> dict[str, Rep
     return result
 
 
-def _within(response: Response, start: float, end: float) -> Response:
+def _within(response: Response, start: Any, end: Any) -> Response:
     """The subjects whose events are known to lie in this window, as if sampled for that."""
     own = response.take(
         (response.left >= start) & (response.right > start) & (response.right <= end)

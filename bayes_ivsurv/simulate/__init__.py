@@ -1,10 +1,11 @@
-"""Seeded data generators. Each returns a table, and its docstring gives the formula to fit."""
+"""Seeded data generators, whose docstrings give the formula to fit; and the runner of studies."""
 
 from bayes_ivsurv.simulate.copulas import copula_uniforms
 from bayes_ivsurv.simulate.cross_ratio import cross_ratio_design, true_cross_ratio
 from bayes_ivsurv.simulate.gap_times import gap_times_design, true_joint_cdf
 from bayes_ivsurv.simulate.informative import informative_censoring_design
 from bayes_ivsurv.simulate.paired import paired_times
+from bayes_ivsurv.simulate.runner import study
 from bayes_ivsurv.simulate.switching import treatment_switch_design
 from bayes_ivsurv.simulate.visits import visit_process_design
 from bayes_ivsurv.simulate.wang import (
@@ -22,6 +23,7 @@ __all__ = [
     "informative_censoring_design",
     "marginal_cox_design",
     "paired_times",
+    "study",
     "treatment_switch_design",
     "true_cross_ratio",
     "true_joint_cdf",

@@ -1,0 +1,1 @@
+"""Simulation studies: the five works' cells, and our own."""

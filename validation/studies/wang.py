@@ -1,0 +1,134 @@
+"""Chapters 2, 3 and 5 of Wang (2006), and the marginal Cox model under strong dependence."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import bayes_ivsurv as biv
+from validation.checks import Case, Check, near, shown
+from validation.correlated import WIDE
+from validation.studies.cell import (
+    ERRORS,
+    PAPER,
+    POSTERIOR,
+    REPLICATES,
+    Cell,
+    Fitter,
+    none_failed,
+    of_draws,
+    of_estimate,
+    of_parameters,
+    replicated,
+)
+
+_RESAMPLES = 10
+_STATUS = "CurrentStatus(time, event1) + CurrentStatus(time, event2) ~ x"
+
+
+def _p_values(design: Mapping[str, Any], seed: int) -> dict[str, float]:
+    data = biv.simulate.marginal_cox_design(seed=seed, **design)
+    model = biv.MarginalCox(WIDE, data, baseline="step", common_baseline=True)
+    return {own: model.goodness_of_fit(own, 500, seed + 1).p_value for own in ("split", "score")}
+
+
+def _fit_test(name: str, design: Mapping[str, Any], published: float) -> Iterator[Check]:
+    result = replicated(name, partial(_p_values, design))
+    yield none_failed(result)
+    for method, p_values in result.results["estimate"].unstack().items():
+        rate = (p_values <= 0.05).mean() if p_values.notna().all() else np.nan
+        if "hazard" not in design:
+            yield near(
+                f"size at 5%, {method}", rate, 0.05, ERRORS * np.sqrt(0.05 * 0.95 / REPLICATES)
+            )
+        if "hazard" in design or method == "split":
+            yield shown(f"rejections, {method}, against the published", rate, published, "")
+
+
+def _marginal(baseline: str, seed: int, fitter: Fitter) -> Mapping[str, pd.DataFrame]:
+    data, tables = biv.simulate.paired_times(200, tau=0.6, effect=0.5, seed=seed), {}
+    for who, calibrate in ((POSTERIOR, True), ("raw posterior", False)):
+        fit = fitter(
+            biv.MarginalCox(
+                WIDE, data, baseline=baseline, common_baseline=True, calibrate=calibrate
+            )
+        )
+        survival = fit.draws("survival", {"x": [0]}, [7], margin="1")
+        tables[who] = of_draws({"effect": fit.reported["x"], "survival at 7": survival})
+    return tables
+
+
+def _association(tau: float, seed: int, fitter: Fitter) -> Mapping[str, pd.DataFrame]:
+    model = biv.Copula(
+        WIDE.replace("~ x", "~ 1"), biv.simulate.association_design(tau=tau, seed=seed)
+    )
+    table = of_estimate(model.frequentist("two-stage", resamples=_RESAMPLES, seed=seed + 1), "tau")
+    # With so few resamples, the interval needs Student's quantile.
+    reach = stats.t.ppf(0.975, _RESAMPLES - 1) * table["se"]
+    table = table.assign(lower=table["estimate"] - reach, upper=table["estimate"] + reach)
+    return {PAPER: table, POSTERIOR: of_parameters(fitter(model), "tau")}
+
+
+def _current_status(
+    design: Mapping[str, Any], seed: int, fitter: Fitter
+) -> Mapping[str, pd.DataFrame]:
+    data = biv.simulate.current_status_design(seed=seed, **design)
+    model = partial(biv.Copula, _STATUS, data, common_baseline=True)
+    steps = biv.Step(times=np.unique(data["time"].quantile(np.arange(1, 6) / 5)).tolist())
+    estimate = model(baseline=steps).frequentist(
+        "efficient-score", inspection_censored="inspection_censored"
+    )
+    return {
+        PAPER: of_estimate(estimate, "x", "tau"),
+        POSTERIOR: of_parameters(fitter(model()), "x", "tau"),
+    }
+
+
+def cases() -> Iterator[Case]:
+    """The published figures are those of Tables 2.1, 2.2, 3.1, 5.1 and 5.2."""
+    tests: dict[str, tuple[dict[str, Any], float]] = {
+        "2.1, no effect or dependence": ({}, 0.054),
+        "2.1, effect 0.5, dependence 1": ({"effect": 0.5, "dependence": 1}, 0.048),
+        "2.2, rising additive hazard, effect 0.25": (
+            {"effect": 0.25, "hazard": "additive-rising"},
+            0.923,
+        ),
+    }
+    for label, (design, published) in tests.items():
+        name = f"Wang (2006), Table {label}"
+        yield Case(name, partial(_fit_test, name, design, published), "rates", "marginal-cox")
+    for baseline in ("spline", "step"):
+        # Exponential margins of rate 0.1 have their median at 6.93, and 7 is the nearest visit.
+        truth = {"effect": 0.5, "survival at 7": float(np.exp(-0.7))}
+        name = f"Clayton pairs with tau 0.6, {baseline} baseline, n = 200"
+        yield Cell(name, "marginal-cox", partial(_marginal, baseline), truth).case
+    for tau, figures in {
+        1 / 3: (0.0003, 0.0563, 0.0589, 0.952),
+        0.5: (0.0019, 0.0557, 0.0567, 0.940),
+    }.items():
+        name = f"Wang (2006), Table 3.1, tau {tau:.2g}, n = 200"
+        yield Cell(
+            name,
+            "copula",
+            partial(_association, tau),
+            {"tau": tau},
+            {"tau": figures},
+            500,
+        ).case
+    yield Cell(
+        "Wang (2006), Table 5.1, no effect, tau 0.33, n = 100",
+        "copula",
+        partial(_current_status, {}),
+        {"x": 0, "tau": 1 / 3},
+        {"x": (-0.0036, 0.2709, 0.2629, 0.939), "tau": (-0.0180, 0.1198, 0.1148, 0.937)},
+    ).case
+    yield Cell(
+        "Wang (2006), Table 5.2, effects 1, tau 0.5, n = 100",
+        "copula",
+        partial(_current_status, {"effect": 1, "tau": 0.5, "inspection_effect": 1}),
+        {"x": 1, "tau": 0.5},
+        {"x": (0.0677, 0.3600, 0.3590, 0.960), "tau": (-0.0132, 0.1074, 0.1049, 0.934)},
+    ).case
