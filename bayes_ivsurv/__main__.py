@@ -2,7 +2,7 @@
 
 import sys
 
-from bayes_ivsurv.cli import main
+from bayes_ivsurv.cli import program
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(program())

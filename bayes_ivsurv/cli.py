@@ -1,5 +1,6 @@
 """The ``bayes-ivsurv`` command. Heavy imports wait until a command runs, so help is quick."""
 
+import gc
 import sys
 import warnings
 from collections.abc import Sequence
@@ -177,3 +178,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print("Interrupted.", file=sys.stderr)
             return _INTERRUPTED
     return 0
+
+
+def program() -> int:
+    """``main`` as a process of its own."""
+    # The imports make millions of objects that last. Searching them for garbage takes a second.
+    gc.set_threshold(200_000)
+    status = main()
+    gc.freeze()
+    return status

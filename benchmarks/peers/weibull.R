@@ -6,9 +6,9 @@ closed <- is.finite(data$right1)
 
 if (arguments[1] == "survreg") {
   library(survival)
-  left <- ifelse(data$left1 > 0, data$left1, NA)
-  right <- ifelse(closed, data$right1, NA)
-  print(summary(survreg(Surv(left, right, type = "interval2") ~ x, data)))
+  lower <- ifelse(data$left1 > 0, data$left1, NA)
+  upper <- ifelse(closed, data$right1, NA)
+  print(summary(survreg(Surv(lower, upper, type = "interval2") ~ x, data)))
   quit()
 }
 

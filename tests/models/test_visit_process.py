@@ -56,8 +56,8 @@ def test_a_constant_history_changes_nothing():
 
 
 def test_the_posterior_carries_the_uncertainty_in_the_visit_effect(tmp_path):
-    # With a strong visit effect, ignoring its uncertainty makes a difference that this can see.
-    data = biv.simulate.visit_process_design(150, visit_effect=1.5, seed=1)
+    # With a strong effect, the naive covariance differs by enough for this to see.
+    data = biv.simulate.visit_process_design(150, effect=2, visit_effect=0.5, seed=1)
     fit = biv.VisitProcess(TWO, data).fit(seed=1, progress=False)
     root = fit.model.frequentist()
     scale = np.outer(root.se, root.se)

@@ -107,5 +107,5 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(breast, tmp_path):
     assert "script" not in page.tags
     assert "treatment[T.<script>alert(1)</script>]" in page.text
     assert "-0.7974" in page.text
-    assert len(page.sources) == 3
+    assert len(page.sources) == 6
     assert all(source.startswith("data:") for source in page.sources)

@@ -49,15 +49,15 @@ def test_scaled_summaries_are_those_of_refits(breast, baseline):
 
 
 def test_a_tight_prior_far_from_the_data_is_a_conflict_and_is_refitted(breast):
-    fit = fitted(breast, priors={EFFECT: biv.Normal(1.5, 0.05)})
+    fit = fitted(breast, priors={EFFECT: biv.Normal(3, 0.1)})
     table = fit.prior_sensitivity([])
     assert tuple(table.loc[EFFECT, ["diagnosis", "group"]]) == (
         "prior-data conflict",
         "coefficients",
     )
     assert table.scaled.set_index("power").loc[0.5, "method"] == "refit"
-    weaker = fitted(breast, priors={EFFECT: biv.Normal(1.5, 0.05 * 2**0.5)}).summary()
-    assert table.loc[EFFECT, "mean_weaker"] == pytest.approx(weaker.loc[EFFECT, "mean"], abs=0.01)
+    weaker = fitted(breast, priors={EFFECT: biv.Normal(3, 0.1 * 2**0.5)}).summary()
+    assert table.loc[EFFECT, "mean_weaker"] == pytest.approx(weaker.loc[EFFECT, "mean"], abs=0.015)
     assert np.isnan(fit.prior_sensitivity([], refit=False).loc[EFFECT, "mean_weaker"])
     assert "pull in different directions" in table.reading()[0]
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,6 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_type
 from pytensor.graph import Apply, Op
-from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
 from bayes_ivsurv.arrays import Floats, Integers, Tensor
 from bayes_ivsurv.data.grids import Knots
@@ -29,6 +29,7 @@ class CoxSum(Op):
 
     def make_node(self, *inputs: Tensor) -> Apply:
         """From the coefficients, the table, the blocks and the columns."""
+        _register()
         symbols = [pt.as_tensor(value) for value in inputs]
         return Apply(self, symbols, [pt.dscalar(), pt.dvector(), pt.dmatrix()])
 
@@ -47,11 +48,15 @@ class CoxSum(Op):
         return [*gradients, disconnected_type(), disconnected_type()]
 
 
-@register_funcify_and_cache_key(CoxSum)
-def _as_numba(op: CoxSum, node: Apply, **keywords: Any) -> tuple[Any, str]:
+@cache
+def _register() -> None:
+    """Tell PyTensor how to compile it. This import is slow, and code from the cache needs none."""
+    from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
+
     # The loop's machine code is cached inside the graph's, so the key must cover its source.
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    return cox_sum, sha256(b"".join(sources)).hexdigest()
+    key = sha256(b"".join(sources)).hexdigest()
+    register_funcify_and_cache_key(CoxSum)(lambda op, *_, **__: (cox_sum, key))
 
 
 @dataclass(frozen=True)
