@@ -16,6 +16,7 @@ from bayes_ivsurv.inference.native import KEPT, nutpie_model
 from bayes_ivsurv.inference.program import Program
 from bayes_ivsurv.inference.sampling import Sampling, make_trace
 
+_WORKING_BYTES = 30_000_000
 _ACCEPTANCE_RATES = (0.9, 0.98, 0.998)
 _STATISTICS = ["diverging", "energy", "logp", "n_steps", "step_size", "depth", "maxdepth_reached"]
 
@@ -34,6 +35,9 @@ def sample(
 
 def _run(program: Program, mode: Mode, settings: Sampling, progress: bool) -> xr.DataTree:
     """Draw from the posterior, in coordinates in which it is roughly standard normal."""
+    # Freeing one large block tells glibc to keep that much. Otherwise it hands a gradient's
+    # working arrays back to the system after every call, and each page is faulted in again.
+    np.empty(_WORKING_BYTES, dtype=np.uint8)
     origin = mode.summit.point
     posterior = program.posterior(origin, mode.whitening)
     size = len(origin)

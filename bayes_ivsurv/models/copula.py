@@ -24,6 +24,7 @@ from bayes_ivsurv.models.clustered import Clustered
 from bayes_ivsurv.parts.association import Association
 from bayes_ivsurv.parts.baseline_specs import BaselineSpec
 from bayes_ivsurv.parts.copulas import copula_named
+from bayes_ivsurv.parts.fused.clayton import for_sampler
 from bayes_ivsurv.parts.joint import PairLikelihood, pair_likelihood
 from bayes_ivsurv.parts.links import link_named
 from bayes_ivsurv.parts.margin import Margin
@@ -107,15 +108,17 @@ class Copula(Clustered):
 
         weights = self.pairs.clusters.weights
         records = np.pad(self.margin.records, ((0, 1), (0, 0)))[members].reshape(len(members), -1)
+        merged = self._likelihood(
+            *distinct_rows(np.column_stack([records, self.pairs.association]), weights)
+        )
+        fused = replace(merged.dependence, family=for_sampler(self.association.family))
         self.program = Program(
             prior,
             self._likelihood(np.arange(len(members)), weights),
             Layout((*self.margin.blocks, *self.association.blocks)),
             {**self.margin.coords, **self.association.coords, "row": range(len(members))},
             sample.response.left[members.max(axis=1)],
-            collapsed=self._likelihood(
-                *distinct_rows(np.column_stack([records, self.pairs.association]), weights)
-            ),
+            collapsed=replace(merged, dependence=fused),
         )
 
     def _likelihood(self, pairs: Integers, weights: Floats) -> PairLikelihood:

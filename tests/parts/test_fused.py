@@ -1,14 +1,20 @@
-"""The fused Cox likelihood is the plain graph, in value and in gradient."""
+"""Each fused likelihood is the plain graph, in value and in gradient."""
 
 from dataclasses import replace
 
 import numba
 import numpy as np
 import pandas as pd
+import pytensor
+import pytensor.tensor as pt
 import pytest
+from pytensor.compile import Mode
 
 import bayes_ivsurv as biv
+from bayes_ivsurv.parts.copulas.clayton import Clayton
+from bayes_ivsurv.parts.copulas.family import Side
 from bayes_ivsurv.parts.fused import elementary
+from bayes_ivsurv.parts.fused.clayton import FusedClayton
 from bayes_ivsurv.parts.fused.cox import FusedCox
 
 
@@ -85,3 +91,38 @@ def test_other_models_keep_the_plain_graph(breast):
     ):
         model = biv.Cox("Interval(left, right) ~ 1", breast, **keywords)
         assert not isinstance(model.program.collapsed, FusedCox)
+
+
+def test_claytons_rectangles_from_near_independence_to_far_tails():
+    random, size = np.random.default_rng(0), 5000
+    a, b = np.exp(random.uniform(-8, 2, (2, size))) * (random.random((2, size)) < 0.8)
+    rises, theta = np.exp(random.uniform(-12, 3.5, (2, size))), np.exp(random.uniform(-10, 4, size))
+    is_open = random.random((2, size)) < 0.25
+    results = []
+    for family in (FusedClayton(), Clayton()):
+        inputs = pt.dvectors(5)
+        value = family.log_rectangle(
+            Side(*inputs[:2], is_open[0]), Side(*inputs[2:4], is_open[1]), inputs[4]
+        )
+        function = pytensor.function(
+            inputs, [value, *pt.grad(value.sum(), inputs)], mode=Mode("py", None)
+        )
+        with np.errstate(all="ignore"):
+            found = np.array(function(a, rises[0], b, rises[1], theta))
+        # The sampler moves in the logarithms of these.
+        results.append(
+            found * [np.ones(size), np.ones(size), rises[0], np.ones(size), rises[1], theta]
+        )
+    np.testing.assert_allclose(*results, rtol=1e-7, atol=1e-7)
+
+
+def test_a_clayton_posterior_is_the_plain_graphs(pairs):
+    program = biv.Copula("Interval(left1, right1) + Interval(left2, right2) ~ x", pairs).program
+    assert isinstance(program.collapsed.dependence.family, FusedClayton)
+    fused, plain = program.posterior(), program.log_likelihood()
+    width = program.packing(program.variables.free).edges[-1]
+    point, step = np.random.default_rng(0).normal(0, [[0.5], [1e-6]], (2, width))
+    vector = fused(point)[2][: len(program.layout.start)]
+    assert program.totals(vector[None])[0] == pytest.approx(plain(vector)[0], rel=1e-12)
+    change = fused(point + step)[0] - fused(point - step)[0]
+    assert change == pytest.approx(2 * fused(point)[1] @ step, rel=1e-5)

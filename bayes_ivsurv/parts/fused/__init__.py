@@ -1,1 +1,1 @@
-"""The Cox likelihood and its gradient in one pass over the rows, for the sampler."""
+"""Likelihoods and their gradients in one pass over the rows, for the sampler."""

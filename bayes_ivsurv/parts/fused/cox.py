@@ -1,62 +1,26 @@
 """A Cox margin with a spline baseline, as one PyTensor Op. Its definition is the plain graph."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
-from hashlib import sha256
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pytensor.tensor as pt
-from pytensor.gradient import disconnected_type
-from pytensor.graph import Apply, Op
 
 from bayes_ivsurv.arrays import Floats, Integers, Tensor
 from bayes_ivsurv.data.grids import Knots
 from bayes_ivsurv.parts.basis import basis_on
 from bayes_ivsurv.parts.fused.kernel import BOUNDED, EXACT, SURVIVED, TERMS, cox_sum
+from bayes_ivsurv.parts.fused.op import Fused
 from bayes_ivsurv.parts.likelihood import Rows
 from bayes_ivsurv.parts.margin import Margin
 from bayes_ivsurv.parts.parameters import Parameters
 from bayes_ivsurv.parts.smoothing import WEIGHTS
 
 
-class CoxSum(Op):
-    """``cox_sum``. Its gradient is its own second and third outputs, so it has no Hessian."""
+class CoxSum(Fused):
+    """The total, from the coefficients, the table, the blocks and the columns."""
 
-    __props__ = ()
-
-    def make_node(self, *inputs: Tensor) -> Apply:
-        """From the coefficients, the table, the blocks and the columns."""
-        _register()
-        symbols = [pt.as_tensor(value) for value in inputs]
-        return Apply(self, symbols, [pt.dscalar(), pt.dvector(), pt.dmatrix()])
-
-    def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[list[Any]]) -> None:
-        """For the backends that do not compile it."""
-        for output, value in zip(outputs, cox_sum(*inputs), strict=True):
-            output[0] = value
-
-    def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        """Only the total is differentiated, and only in the parameters."""
-        return [[is_parameter, False, False] for is_parameter in (True, True, False, False)]
-
-    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Tensor]:
-        """The gradients were found on the way forward."""
-        gradients = [cotangents[0] * output for output in outputs[1:]]
-        return [*gradients, disconnected_type(), disconnected_type()]
-
-
-@cache
-def _register() -> None:
-    """Tell PyTensor how to compile it. This import is slow, and code from the cache needs none."""
-    from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
-
-    # The loop's machine code is cached inside the graph's, so the key must cover its source.
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    key = sha256(b"".join(sources)).hexdigest()
-    register_funcify_and_cache_key(CoxSum)(lambda op, *_, **__: (cox_sum, key))
+    loop = cox_sum
+    ranks = (0, 1, 2)
 
 
 @dataclass(frozen=True)

@@ -20,10 +20,10 @@ _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(13, 0, -1))
 _LOG_SERIES = tuple(2 / power for power in range(21, 0, -2))
 
 # Reordering would undo the rounding trick, so only multiplications and additions may fuse.
-_arithmetic = numba.njit(fastmath={"contract"}, error_model="numpy", forceinline=True)
+arithmetic = numba.njit(fastmath={"contract"}, error_model="numpy", forceinline=True)
 
 
-@_arithmetic
+@arithmetic
 def split_exp(x: float) -> tuple[float, float]:
     """``(scale, rest)``, such that ``exp(x) = scale * (1 + rest)`` and near 0 the scale is 1."""
     rounded = x * (1 / math.log(2)) + _ROUNDER
@@ -40,21 +40,21 @@ def split_exp(x: float) -> tuple[float, float]:
     return scale, rest
 
 
-@_arithmetic
+@arithmetic
 def exp(x: float) -> float:
     """The exponential."""
     scale, rest = split_exp(x)
     return scale * (1 + rest)
 
 
-@_arithmetic
+@arithmetic
 def falls(x: float) -> tuple[float, float]:
     """``exp(-x)`` and ``1 - exp(-x)``, each with all its digits."""
     scale, rest = split_exp(-x)
     return scale + scale * rest, (1 - scale) - scale * rest
 
 
-@_arithmetic
+@arithmetic
 def log(x: float) -> float:
     """The logarithm of a finite number; minus infinity below the smallest normal one."""
     bits = np.float64(x).view(np.int64)
@@ -66,3 +66,10 @@ def log(x: float) -> float:
         series = series * (ratio * ratio) + term
     exponent = np.int64(np.float64(_ROUNDER).view(np.int64) + power).view(np.float64) - _ROUNDER
     return exponent * math.log(2) + series * ratio if x >= _SMALLEST else -np.inf
+
+
+@arithmetic
+def log1p(x: float) -> float:
+    """``log(1 + x)``, corrected for the rounding of that sum."""
+    total = 1 + x
+    return log(total) + (x - (total - 1)) / total
