@@ -30,6 +30,7 @@ def main(arguments: list[str]) -> int:
         "--full", action="store_true", help="add the long cases, and write the page"
     )
     parser.add_argument("--folder", type=Path, help="where the long cases are kept, to resume")
+    parser.add_argument("--so-far", action="store_true", help="start no long case; list the rest")
     parser.add_argument("--workers", type=int, default=cores())
     options = parser.parse_args(arguments)
     cases = [
@@ -42,7 +43,7 @@ def main(arguments: list[str]) -> int:
         return 2
     if options.full:
         os.environ[FOLDER] = str(options.folder or _folder_of_this_code())
-    outcomes = run(cases, local_processes(min(options.workers, len(cases))))
+    outcomes = run(cases, local_processes(min(options.workers, len(cases))), not options.so_far)
     if options.full and not options.words:
         write_text(_ROOT / "docs/validation.md", page.render(cases, outcomes))
     return 0 if all_passed(outcomes) else 1

@@ -25,7 +25,8 @@ _INTRODUCTION = """# Validation
 `make validate-full` writes this page, so change `validation/` and not the page. It runs every
 check, and resumes if it is stopped. `make validate` runs the quick ones, up to
 [Behaviour](#behaviour), and prints each with its value, its reference and its tolerance.
-`python -m validation --full WORD` runs the cases whose names hold that word.
+`python -m validation --full WORD` runs the cases whose names hold that word, and
+`--full --so-far` writes the page from the long cases that have finished.
 
 Some data sets may not ship. Set `BAYES_IVSURV_DATA` to a folder of the files that
 `validation/data.py` names. Without it, their cases are skipped and say so.

@@ -41,12 +41,14 @@ def kept_at(name: str) -> Path | None:
     return Path(folder, re.sub(r"\W+", "-", name).strip("-")) if folder else None
 
 
-def outcome_of(case: Case) -> Outcome:
-    """Run the case, unless it is a long one that has already finished."""
+def outcome_of(case: Case, start_long: bool = True) -> Outcome:
+    """Run the case, unless it is a long one that has finished or may not be started."""
     path = kept_at(f"case {case.name}") if case.is_long else None
     if path is not None:
         with suppress(OSError, ValueError, TypeError):
             return Outcome([Check(**own) for own in json.loads(path.read_text(encoding="utf-8"))])
+    if case.is_long and not start_long:
+        return Outcome([], skipped="not run")
     checks: list[Check] = []
     with warnings.catch_warnings():
         # The checks judge convergence by their own rules.
@@ -65,11 +67,13 @@ def outcome_of(case: Case) -> Outcome:
     return Outcome(checks, error="" if checks else "it checked nothing")
 
 
-def run(cases: Sequence[Case], executor: Executor | None = None) -> list[Outcome]:
+def run(
+    cases: Sequence[Case], executor: Executor | None = None, start_long: bool = True
+) -> list[Outcome]:
     """Print the table as its cases end, and return their outcomes in order."""
     print(f"{'check':<78} {'ours':>16} {'reference':>16}  {'rule':<15} verdict")
     outcomes = {}
-    for at, outcome in completed(executor, outcome_of, [(case,) for case in cases]):
+    for at, outcome in completed(executor, outcome_of, [(case, start_long) for case in cases]):
         outcomes[at], name = outcome, cases[at].name
         for check in outcome.checks:
             values = f"{check.ours:>16.9g} {check.reference:>16.9g}"

@@ -51,6 +51,8 @@ def _effect(fit: "Fit", name: str, row: pd.Series) -> str:
     if kind is not None:
         size = f"the {kind.replace('_', ' ')} is {_estimate(row, kind, kind + '_')}"
     up, down = _DIRECTIONS.get(str(kind), ("earlier events", "later events"))
+    if ":" in name and name not in fit.model.covariate_columns:  # an interaction has no direction
+        return f"For the term {name}, {size}."
     chance = (fit.reported[name] > 0).mean()
     direction, chance = (up, chance) if chance >= 0.5 else (down, 1 - chance)
     share = "over 99%" if chance > 0.99 else f"{chance:.0%}"

@@ -71,7 +71,7 @@ class Sensitivity(pd.DataFrame):
             raise DataError(f"names must be among {', '.join(self.index)}; got {str(name)!r}.")
         centre, spread = self.loc[chosen, "mean"], self.loc[chosen, "sd"]
         series = {
-            "As fitted" if power == 1 else f"Prior to the power {power:g}": rows.set_index("name")
+            "As fitted" if power == 1 else f"Power {power:g}": rows.set_index("name")
             .loc[chosen, ["mean", "lower", "upper"]]
             .sub(centre, axis=0)
             .div(spread, axis=0)
@@ -85,6 +85,9 @@ class Sensitivity(pd.DataFrame):
         ax = plots.new_axes(plots.forest_height(len(labels))) if ax is None else ax
         plots.draw_forests(ax, labels, series)
         plots.finish(
-            ax, "Posterior SDs from the fitted mean", "", "Mean with 95% credible interval"
+            ax,
+            "Posterior SDs from the fitted mean",
+            "",
+            "Mean and 95% interval, by the prior's power",
         )
         return ax

@@ -177,7 +177,8 @@ def labelled(prediction: Prediction, chains: int, rows: pd.Index | None, name: s
 def representatives(model: Analysis, count: int) -> Population | None:
     """A fixed sample of subjects, if there are more distinct covariate rows than ``count``."""
     frame, weights = model.study.frame, model.study.weights
-    if len(frame.filter(model.covariate_columns).drop_duplicates()) <= count:
+    columns = list(model.covariate_columns)
+    if not columns or len(frame[columns].drop_duplicates()) <= count:
         return None
     # Long data keep whole clusters, whose rows share a weight.
     cluster = model.options.get("cluster")

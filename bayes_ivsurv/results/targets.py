@@ -91,7 +91,9 @@ class Targets:
 def _typical_times(outcome: Outcome) -> Floats:
     """The quartiles of the event times, to two digits where that keeps them in the follow-up."""
     events = outcome.response.take(outcome.response.has_event)
-    times = np.quantile((events.left + events.right) / 2, _QUARTILES)
+    # The middle of a left-censored interval may come before anyone was seen.
+    middles = np.where(events.left > 0, (events.left + events.right) / 2, events.right)
+    times = np.quantile(middles, _QUARTILES)
     rounded = np.array([float(f"{time:.2g}") for time in times])
     inside = (rounded > outcome.response.entry.min()) & (rounded <= outcome.response.last_time)
     return np.where(inside, rounded, times)
