@@ -24,7 +24,9 @@ def local_processes(workers: int) -> Executor | None:
 
     if workers < 2 or os.environ.get("BAYES_IVSURV_WORKER"):
         return None
-    return loky.get_reusable_executor(workers, timeout=120, env={"BAYES_IVSURV_WORKER": "1"})
+    # loky would take compiled code for a leak, and restart the worker that holds it.
+    environment = {"BAYES_IVSURV_WORKER": "1", "LOKY_MAX_MEMORY_LEAK_SIZE": "4e9"}
+    return loky.get_reusable_executor(workers, timeout=120, env=environment)
 
 
 def as_executor(executor: Any) -> Executor:

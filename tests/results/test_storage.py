@@ -96,7 +96,11 @@ def test_newer_damaged_foreign_and_missing_files_are_told_apart(path, tmp_path):
 
 @pytest.mark.parametrize("name", sorted(file.stem for file in SAVED.glob("*.nc")))
 def test_files_of_every_format_still_predict_what_they_did(name):
-    table = biv.load(SAVED / f"{name}.nc").predict("survival", times=[6, 18])
+    fit = biv.load(SAVED / f"{name}.nc")
+    times = {"cox": [6, 18], "cross-ratio": [(0.3, 0.6)]}.get(fit.model.key, [0.5, 2])
+    table = fit.summary().rename(columns={"mean": "estimate"})
+    if fit.model.quantities:
+        table = fit.predict(fit.model.quantities[0], times=times)
     expected = pd.read_csv(SAVED / f"{name}.csv")
     columns = ["estimate", "lower", "upper"]
     np.testing.assert_allclose(table[columns], expected[columns], rtol=1e-9)
