@@ -42,7 +42,7 @@ def none_failed(result: Replicates) -> Check:
 
 
 def short_fit(seed: int, method: str, model: Model, draws: int = 300) -> biv.Fit:
-    """One short chain. The noise in its intervals' ends costs about half a point of coverage."""
+    """One short chain. The noise in its intervals' ends lowers their coverage a little."""
     settings = Sampling(draws, chains=1, tune=80, seed=seed, target_accept=0.85, method=method)
     return biv.Fit(model, *model._draw(settings, progress=False))
 
