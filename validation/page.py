@@ -36,7 +36,8 @@ on every data set and with every baseline. Each model's check that came closest 
 """
 _COVERAGE = f"""Each cell has {REPLICATES} replicates. Brackets hold Monte Carlo errors. The
 posterior has its default priors and baseline, and its mean and SD stand as estimate and SE. It is
-drawn in one chain of 300 draws, or more for a simultaneous band, so its intervals' ends are noisy.
+drawn in one chain of 300 draws, or more for a simultaneous band. The noise in so short a chain's
+quantiles can cost one or two points of coverage.
 
 - Where the model is the design's, the posterior's 95% interval must cover 92 to 98% of the time.
   That is {ERRORS} Monte Carlo errors, which allows for the number of cells. Failing that, it must
