@@ -22,7 +22,7 @@ from validation.correlated import WIDE
 from validation.cross_ratio import PLAIN
 from validation.studies.cell import none_failed, replicated, short_fit
 
-_REPLICATES, _SIZE, _KEPT, _THINNING, _BINS = 200, 80, 49, 4, 10
+_SIZE, _KEPT, _THINNING, _BINS = 80, 49, 10, 10
 _LEAST_P = 0.001  # There are some twenty-five tests.
 _X = np.arange(_SIZE) % 2
 _GRID, _END = np.linspace(0, 12, 601), 12.0
@@ -104,7 +104,8 @@ def _ranks(key: str, seed: int) -> dict[str, float]:
 
 
 def _uniformity(key: str) -> Iterator[Check]:
-    result = replicated(f"calibration {key}", partial(_ranks, key), _REPLICATES)
+    # With one seed for all, the models would share their random numbers, and so their bad luck.
+    result = replicated(f"calibration {key}", partial(_ranks, key), seed=list(_MODELS).index(key))
     yield none_failed(result)
     for name, ranks in result.results["estimate"].dropna().groupby("name", sort=False):
         counts = np.bincount(ranks.astype(int) * _BINS // (_KEPT + 1), minlength=_BINS)

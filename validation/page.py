@@ -9,7 +9,7 @@ from importlib.metadata import version
 from bayes_ivsurv.models.registry import MODELS
 from validation.checks import Case, Check
 from validation.running import Outcome
-from validation.studies.cell import ERRORS, REPLICATES
+from validation.studies.cell import BAND_DRAWS, DRAWS, ERRORS, REPLICATES
 
 type Results = Sequence[tuple[Case, Outcome]]
 
@@ -36,8 +36,7 @@ on every data set and with every baseline. Each model's check that came closest 
 """
 _COVERAGE = f"""Each cell has {REPLICATES} replicates. Brackets hold Monte Carlo errors. The
 posterior has its default priors and baseline, and its mean and SD stand as estimate and SE. It is
-drawn in one chain of 300 draws, or more for a simultaneous band. The noise in so short a chain's
-quantiles can cost one or two points of coverage.
+drawn in one chain of {DRAWS} draws, or {BAND_DRAWS} for a simultaneous band.
 
 - Where the model is the design's, the posterior's 95% interval must cover 92 to 98% of the time.
   That is {ERRORS} Monte Carlo errors, which allows for the number of cells. Failing that, it must
@@ -47,8 +46,8 @@ quantiles can cost one or two points of coverage.
 - A raw posterior is that of `calibrate=False`. A row for a whole curve, or for all points at once,
   is of the simultaneous band.
 """
-_RANKS = """Simulation-based calibration, over 200 draws from a fixed prior. Each value is the
-p-value of a chi-squared test that a quantity's ranks are uniform, and must be over 0.001.
+_RANKS = f"""Simulation-based calibration, over {REPLICATES} draws from a fixed prior. Each value is
+the p-value of a chi-squared test that a quantity's ranks are uniform, and must be over 0.001.
 """
 
 

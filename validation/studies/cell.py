@@ -8,15 +8,22 @@ import numpy as np
 import pandas as pd
 
 import bayes_ivsurv as biv
+from bayes_ivsurv.arrays import Floats
 from bayes_ivsurv.inference.sampling import Sampling
 from bayes_ivsurv.models.base import Model
+from bayes_ivsurv.results.bands import summarise
 from bayes_ivsurv.simulate.replicates import Replicates
 from validation.checks import Case, Check, at_most, between, shown
 from validation.running import kept_at
 
 REPLICATES = 500
+# Noise in a chain's quantiles lowers coverage, and most of all a band's. These make it slight.
+DRAWS, BAND_DRAWS = 800, 1500
+# A raw posterior is shown, but not judged.
+RAW_DRAWS = 300
 # With about thirty cells, this many Monte Carlo errors leave the whole suite a 5% chance of alarm.
 ERRORS = 3.1
+CURVE = "the whole survival curve"
 POSTERIOR, PAPER = "posterior", "paper's estimator"
 
 _COMPARED, _AGREEMENT = 12, 0.25
@@ -28,10 +35,12 @@ type Fitter = Callable[..., biv.Fit]
 type Figures = tuple[float, float, float, float]
 
 
-def replicated(name: str, one: Callable[[int], object], count: int = REPLICATES) -> Replicates:
+def replicated(
+    name: str, one: Callable[[int], object], count: int = REPLICATES, seed: int = 0
+) -> Replicates:
     """A study that resumes in the long run's folder."""
     return biv.simulate.study(
-        one, count, folder=kept_at(f"study {name}"), workers=1, progress=False
+        one, count, seed=seed, folder=kept_at(f"study {name}"), workers=1, progress=False
     )
 
 
@@ -41,8 +50,8 @@ def none_failed(result: Replicates) -> Check:
     return replace(at_most("replicates that failed", len(result.failures), 0), columns=first)
 
 
-def short_fit(seed: int, method: str, model: Model, draws: int = 300) -> biv.Fit:
-    """One short chain. The noise in its intervals' ends lowers their coverage a little."""
+def short_fit(seed: int, method: str, model: Model, draws: int = DRAWS) -> biv.Fit:
+    """One chain. It starts from the mode and its curvature, so it needs little warm-up."""
     settings = Sampling(draws, chains=1, tune=80, seed=seed, target_accept=0.85, method=method)
     return biv.Fit(model, *model._draw(settings, progress=False))
 
@@ -52,6 +61,17 @@ def of_draws(draws: Mapping[str, object]) -> pd.DataFrame:
     values = np.array([np.ravel(own) for own in draws.values()])  # type: ignore[call-overload]
     columns = values.mean(axis=1), values.std(axis=1), *np.quantile(values, [0.025, 0.975], axis=1)
     return pd.DataFrame(np.transpose(columns), list(draws), _COLUMNS)
+
+
+def of_band(draws: Floats, truth: Floats, name: str) -> pd.DataFrame:
+    """A simultaneous band, from draws by points, as one interval.
+
+    It holds 0 only if the band holds the truth at every point.
+    """
+    band = summarise(draws[:, None], 0.95, "simultaneous")
+    gaps = {column: own[0] - truth for column, own in band.items()}
+    row = gaps["estimate"].mean(), np.nan, gaps["lower"].max(), gaps["upper"].min()
+    return pd.DataFrame([row], [name], _COLUMNS)
 
 
 def of_parameters(fit: biv.Fit, *names: str) -> pd.DataFrame:

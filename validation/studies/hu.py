@@ -9,14 +9,16 @@ import numpy as np
 import pandas as pd
 
 import bayes_ivsurv as biv
-from bayes_ivsurv.results.bands import summarise
 from validation.checks import Case
 from validation.cross_ratio import PLAIN, TRUNCATED
 from validation.studies.cell import (
+    BAND_DRAWS,
     PAPER,
     POSTERIOR,
+    RAW_DRAWS,
     Cell,
     Fitter,
+    of_band,
     of_draws,
     of_estimate,
     of_parameters,
@@ -54,18 +56,22 @@ def _surface(
     values = pd.Series(design @ newton.params.to_numpy(), list(points))
     cov = pd.DataFrame(design @ newton.cov.to_numpy() @ design.T, values.index, values.index)
     tables[PAPER] = of_estimate(biv.Estimate("", values, cov, 0, newton.converged), *points)
-    for who, own in ((POSTERIOR, calibrated), ("raw posterior", model(calibrate=False))):
-        draws = np.log(
-            fitter(own, 800 if who == POSTERIOR else 300)
-            .draws("cross_ratio", times=times)
-            .to_numpy()[0]
-        )
-        tables[who] = of_draws(dict(zip(points, draws.T, strict=True)))
-        # As one interval, which holds 0 only if the band holds the truth at every point.
-        gaps = draws - np.log(biv.simulate.true_cross_ratio("frank", *times.T))
-        band = summarise(gaps[:, None], 0.95, "simultaneous")
-        tables[who].loc[BAND] = gaps.mean(), np.nan, band["lower"].max(), band["upper"].min()
+    tables[POSTERIOR] = _log_surface(fitter(calibrated, BAND_DRAWS), points)
+    tables["raw posterior"] = _log_surface(fitter(model(calibrate=False), RAW_DRAWS), points)
     return tables
+
+
+def _tensor(points: Mapping[str, Any], seed: int, fitter: Fitter) -> Mapping[str, pd.DataFrame]:
+    data = biv.simulate.cross_ratio_design(seed=seed)
+    model = biv.CrossRatio(f"{PLAIN} ~ 1", data, surface=biv.TensorSpline())
+    return {POSTERIOR: _log_surface(fitter(model, BAND_DRAWS), points)}
+
+
+def _log_surface(fit: biv.Fit, points: Mapping[str, Any]) -> pd.DataFrame:
+    times = np.array([*points.values()])
+    draws = np.log(fit.draws("cross_ratio", times=times).to_numpy()[0])
+    band = of_band(draws, np.log(biv.simulate.true_cross_ratio("frank", *times.T)), BAND)
+    return pd.concat([of_draws(dict(zip(points, draws.T, strict=True))), band])
 
 
 def _terms(
@@ -102,6 +108,9 @@ def cases() -> Iterator[Case]:
             truth | {BAND: 0.0},
             dict(zip(list(points)[::4], _DIAGONALS[truncated], strict=True)),
         ).case
+        if not truncated:
+            name = "The same, with a tensor spline"
+            yield Cell(name, "cross-ratio", partial(_tensor, points), truth | {BAND: 0.0}).case
 
     # Table 1.3 is of the cross-ratio itself. These are its figures over the true value.
     third = _SPANS.terms[2][0]

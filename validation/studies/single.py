@@ -8,15 +8,13 @@ import pandas as pd
 
 from bayes_ivsurv.arrays import Floats
 from bayes_ivsurv.models.registry import model_class
-from bayes_ivsurv.results.bands import summarise
 from validation.checks import Case
-from validation.studies.cell import POSTERIOR, Cell, Fitter, of_draws
+from validation.studies.cell import BAND_DRAWS, CURVE, POSTERIOR, Cell, Fitter, of_band, of_draws
 
 _SIZE, _SHAPE, _SCALE = 200, 1.5, 8.0
 _EFFECTS = {"cox": 0.5, "odds": 0.7, "aft": -0.4, "additive": 0.05}
 _TIMES = np.linspace(2, 12, 21)
 _MIDDLE = 8
-BAND = "the whole survival curve"
 
 
 def _survival(link: str, x: Floats, times: Floats) -> Floats:
@@ -39,21 +37,18 @@ def _analyse(link: str, seed: int, fitter: Fitter) -> Mapping[str, pd.DataFrame]
         "right": np.where(free, np.inf, visits).min(axis=1),
         "x": x,
     }
-    fit = fitter(model_class(link)("Interval(left, right) ~ x", data), 1500)
-    curves = fit.draws("survival", {"x": [0]}, _TIMES).to_numpy().reshape(-1, 1, len(_TIMES))
-    table = of_draws({"effect": fit.reported["x"], "survival at 6": curves[..., _MIDDLE]})
-    # As one interval, which holds 0 only if the band holds the true curve at every time.
-    band, truth = summarise(curves, 0.95, "simultaneous"), _survival(link, np.zeros(1), _TIMES)
-    gaps = {name: own[0] - truth for name, own in band.items()}
-    table.loc[BAND] = gaps["estimate"].mean(), np.nan, gaps["lower"].max(), gaps["upper"].min()
-    return {POSTERIOR: table}
+    fit = fitter(model_class(link)("Interval(left, right) ~ x", data), BAND_DRAWS)
+    curves = fit.draws("survival", {"x": [0]}, _TIMES).to_numpy().reshape(-1, len(_TIMES))
+    table = of_draws({"effect": fit.reported["x"], "survival at 6": curves[:, _MIDDLE]})
+    band = of_band(curves, _survival(link, np.zeros(1), _TIMES), CURVE)
+    return {POSTERIOR: pd.concat([table, band])}
 
 
 def cases() -> Iterator[Case]:
     """A cell for each model, with its default baseline."""
     for link, effect in _EFFECTS.items():
         middle = float(_survival(link, np.zeros(1), _TIMES)[_MIDDLE])
-        truth = {"effect": effect, "survival at 6": middle, BAND: 0.0}
+        truth = {"effect": effect, "survival at 6": middle, CURVE: 0.0}
         yield Cell(
             f"Weibull times at six visits, {link}, n = {_SIZE}",
             link,

@@ -12,13 +12,17 @@ import bayes_ivsurv as biv
 from validation.checks import Case, Check, near, shown
 from validation.correlated import WIDE
 from validation.studies.cell import (
+    BAND_DRAWS,
+    CURVE,
     ERRORS,
     PAPER,
     POSTERIOR,
+    RAW_DRAWS,
     REPLICATES,
     Cell,
     Fitter,
     none_failed,
+    of_band,
     of_draws,
     of_estimate,
     of_parameters,
@@ -26,6 +30,7 @@ from validation.studies.cell import (
 )
 
 _RESAMPLES = 10
+_VISITS = np.arange(1.0, 11.0)
 _STATUS = "CurrentStatus(time, event1) + CurrentStatus(time, event2) ~ x"
 
 
@@ -50,14 +55,16 @@ def _fit_test(name: str, design: Mapping[str, Any], published: float) -> Iterato
 
 def _marginal(baseline: str, seed: int, fitter: Fitter) -> Mapping[str, pd.DataFrame]:
     data, tables = biv.simulate.paired_times(200, tau=0.6, effect=0.5, seed=seed), {}
-    for who, calibrate in ((POSTERIOR, True), ("raw posterior", False)):
-        fit = fitter(
-            biv.MarginalCox(
-                WIDE, data, baseline=baseline, common_baseline=True, calibrate=calibrate
-            )
-        )
-        survival = fit.draws("survival", {"x": [0]}, [7], margin="1")
-        tables[who] = of_draws({"effect": fit.reported["x"], "survival at 7": survival})
+    model = partial(biv.MarginalCox, WIDE, data, baseline=baseline, common_baseline=True)
+    fits = {
+        POSTERIOR: fitter(model(), BAND_DRAWS),
+        "raw posterior": fitter(model(calibrate=False), RAW_DRAWS),
+    }
+    for who, fit in fits.items():
+        curves = fit.draws("survival", {"x": [0]}, _VISITS, margin="1").to_numpy()
+        curves = curves.reshape(-1, len(_VISITS))
+        table = of_draws({"effect": fit.reported["x"], "survival at 7": curves[:, _VISITS == 7]})
+        tables[who] = pd.concat([table, of_band(curves, np.exp(-0.1 * _VISITS), CURVE)])
     return tables
 
 
@@ -102,7 +109,7 @@ def cases() -> Iterator[Case]:
         yield Case(name, partial(_fit_test, name, design, published), "rates", "marginal-cox")
     for baseline in ("spline", "step"):
         # Exponential margins of rate 0.1 have their median at 6.93, and 7 is the nearest visit.
-        truth = {"effect": 0.5, "survival at 7": float(np.exp(-0.7))}
+        truth = {"effect": 0.5, "survival at 7": float(np.exp(-0.7)), CURVE: 0.0}
         name = f"Clayton pairs with tau 0.6, {baseline} baseline, n = 200"
         yield Cell(name, "marginal-cox", partial(_marginal, baseline), truth).case
     for tau, figures in {
