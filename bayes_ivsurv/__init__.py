@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from bayes_ivsurv import frequentist as frequentist
     from bayes_ivsurv import simulate as simulate
     from bayes_ivsurv.data import datasets as datasets
+    from bayes_ivsurv.data.dates import times_since as times_since
     from bayes_ivsurv.data.reading import read_table as read_table
     from bayes_ivsurv.data.surfaces import Polynomial as Polynomial
     from bayes_ivsurv.data.surfaces import Regions as Regions
@@ -57,6 +58,7 @@ _ensure_writable()
 
 _MODULES = {"datasets": "data.datasets", "frequentist": "frequentist", "simulate": "simulate"}
 _NAMES = {
+    "data.dates": ("times_since",),
     "data.reading": ("read_table",),
     "data.surfaces": ("Polynomial", "Regions", "TensorSpline"),
     "errors": ("ConvergenceWarning", "DataError", "DataWarning"),

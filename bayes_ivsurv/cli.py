@@ -1,6 +1,8 @@
 """The ``bayes-ivsurv`` command. Heavy imports wait until a command runs, so help is quick."""
 
 import gc
+import io
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -10,7 +12,7 @@ from typing import Annotated, Literal
 from cyclopts import App, CycloptsError, Parameter
 
 from bayes_ivsurv import __version__
-from bayes_ivsurv.commands.options import ModelOptions, ReadingOptions, SamplerOptions
+from bayes_ivsurv.commands.options import ModelOptions, ReadingOptions, SamplerOptions, in_flags
 from bayes_ivsurv.errors import DataError
 
 app = App(
@@ -22,7 +24,7 @@ app = App(
     result_action="return_value",
 )
 
-_BAD_INPUT, _INTERRUPTED = 2, 130
+_FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 
 
 @app.command
@@ -52,7 +54,7 @@ def fit(
     """Fit a model to a file, and print its summary.
 
     Args:
-        data: A CSV or TSV file.
+        data: A CSV, TSV, Excel, Parquet, Stata, SAS, SPSS or R file.
         formula: Such as 'Interval(left, right) ~ treatment + age'.
         out: A folder for summary.csv, fit.nc and report.html.
         overwrite: Replace results that are already in that folder.
@@ -107,7 +109,7 @@ def predict(
         band,
         probabilities=run.numbers(probabilities, "--probabilities"),
         margin=margin,
-        history=None if history is None else reading.read(history),
+        history=None if history is None else reading.read_history(history),
         given=run.given(given),
     )
     run.print_csv(predicted)
@@ -121,7 +123,7 @@ def crosscheck(
 
     Args:
         fit: A fit.nc file, or its folder.
-        external: A CSV file of your own estimates, with the columns parameter, estimate and se.
+        external: A file of your own estimates, with the columns parameter, estimate and se.
     """
     from bayes_ivsurv.commands import run
 
@@ -168,22 +170,37 @@ def sensitivity(
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. Results go to standard output; warnings and errors go to standard error."""
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_: print(f"Warning: {message}", file=sys.stderr)
+        warnings.showwarning = lambda message, *_: _say("Warning", message)
         try:
             app(arguments, exit_on_error=False, print_error=False)
         except (DataError, CycloptsError) as error:
-            print(f"Error: {error}", file=sys.stderr)
+            _say("Error", error)
             return _BAD_INPUT
+        except MemoryError:
+            _say("Error", "This needs more memory than there is. Use fewer rows, draws or times.")
+            return _FAILED
         except KeyboardInterrupt:
             print("Interrupted.", file=sys.stderr)
             return _INTERRUPTED
     return 0
 
 
+def _say(kind: str, message: object) -> None:
+    print(f"{kind}: {in_flags(message)}", file=sys.stderr)
+
+
 def program() -> int:
     """``main`` as a process of its own."""
     # The imports make millions of objects that last. Searching them for garbage takes a second.
     gc.set_threshold(200_000)
-    status = main()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A label that the console's code page lacks must not cost the whole analysis.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        status = main()
+        sys.stdout.flush()
+    except BrokenPipeError:  # The reader, such as head, has had enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = _FAILED
     gc.freeze()
     return status

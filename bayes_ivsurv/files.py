@@ -23,10 +23,10 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     It has the target's suffix, for writers that choose a format by it. A file that is replaced
     keeps its permissions, and a symbolic link is written through.
     """
-    target = Path(os.path.realpath(os.path.expanduser(path)))
+    target = _resolved(path)
     temporary = target.parent / f".{secrets.token_hex(8)}.partial{target.suffix[:16]}"
     try:
-        _check_target(target, os.fspath(path))
+        check_target(path)
         temporary.touch(exist_ok=False)
         yield temporary
         if target.exists():
@@ -55,13 +55,21 @@ def csv_text(frame: pd.DataFrame, index: bool) -> str:
     return "".join(_csv_line([_cell(value) for value in row]) for row in rows)
 
 
-def _check_target(target: Path, shown: str) -> None:
+def check_target(path: str | os.PathLike[str]) -> None:
+    """Refuse a path at which no file can be written."""
+    target, shown = _resolved(path), os.fspath(path)
     if not target.parent.is_dir():
         raise DataError(f"Cannot write {shown}: the folder {target.parent} does not exist.")
     if target.is_dir():
         raise DataError(f"Cannot write {shown}: it is a folder. Name a file inside it.")
     if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
         raise DataError(f"Cannot write {shown}: it is read-only, or not an ordinary file.")
+
+
+def _resolved(path: str | os.PathLike[str]) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise DataError(f"A file's path is needed; got {type(path).__name__}.")
+    return Path(os.path.realpath(os.path.expanduser(path)))
 
 
 def _cell(value: object) -> str:

@@ -1,10 +1,14 @@
 """Groups of flags. This module imports nothing heavy."""
 
-from dataclasses import dataclass
+import re
+import shlex
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import Parameter
+
+from bayes_ivsurv.errors import DataError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -108,17 +112,51 @@ class ReadingOptions:
     """What to assume where a file does not say.
 
     Attributes:
-        encoding: Such as cp1252, for a file that is not Unicode.
+        encoding: The code page of a file that is not Unicode, such as cp1250.
         decimal: The decimal mark, where the file leaves it in doubt.
         delimiter: The character between cells, where the file leaves it in doubt.
+        sheet: Which table of a workbook or an R workspace: a name, or a number from 1.
+        history_sheet: The same, for --history.
+        labels: Whether codes with value labels become categories, or stay numbers.
+        origin: A column of dates. Every other date becomes the time since its row's origin.
+        unit: The unit of those times.
+        dayfirst: Whether 01/02/2024 is in February. By default, as the other dates show.
     """
 
     encoding: str | None = None
     decimal: str | None = None
     delimiter: str | None = None
+    sheet: str | None = None
+    history_sheet: str | None = None
+    labels: bool = True
+    origin: str | None = None
+    unit: Literal["days", "weeks", "months", "years"] = "days"
+    dayfirst: bool | None = None
 
     def read(self, path: Path) -> "pd.DataFrame":
         """The file's table."""
         from bayes_ivsurv.data.reading import read_table
 
-        return read_table(path, **vars(self))
+        return read_table(path, **{n: own for n, own in vars(self).items() if n != "history_sheet"})
+
+    def read_history(self, path: Path) -> "pd.DataFrame":
+        """Its dates are left for the model, which counts them from each subject's origin."""
+        try:
+            return replace(self, sheet=self.history_sheet, origin=None, unit="days").read(path)
+        except DataError as error:
+            raise DataError(str(error).replace(" sheet=", " history_sheet=")) from error
+
+
+def in_flags(message: object) -> str:
+    """A message of the library's, with ``missing="drop"`` as ``--missing drop``."""
+    groups = ModelOptions, SamplerOptions, ReadingOptions
+    names = "|".join(field.name for own in groups for field in fields(own))
+
+    def flag(match: re.Match[str]) -> str:
+        name, value = match[1].replace("_", "-"), match[2] or ""
+        if value in ("", "True", "False"):
+            return f"--{'no-' * (value == 'False')}{name}"
+        return f"--{name} {shlex.quote(value[1:-1] if value[0] in '\'"' else value)}"
+
+    values = r"""True|False|"[^"]*"|'[^']*'|\w+\([^()]*\)|\d+(?:\.\d+)?"""
+    return re.sub(rf"(?<=\s)({names})=(?:({values})|(?=[\s.,]|$))", flag, str(message))

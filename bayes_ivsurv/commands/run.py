@@ -1,16 +1,19 @@
 """What the commands do."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
 import pandas as pd
 
 from bayes_ivsurv.commands.options import ModelOptions, ReadingOptions, SamplerOptions
+from bayes_ivsurv.commands.output import FIT, REPORT, SUMMARY, Output
 from bayes_ivsurv.commands.settings import model_keywords, numbers
 from bayes_ivsurv.data import datasets
 from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.files import csv_text, write_text
+from bayes_ivsurv.inference.sampling import Sampling
 from bayes_ivsurv.models.base import Model
 from bayes_ivsurv.models.cox import Cox
 from bayes_ivsurv.models.registry import load, model_class
@@ -19,25 +22,34 @@ from bayes_ivsurv.report import text
 from bayes_ivsurv.results.fit import Fit
 from bayes_ivsurv.results.sensitivity import Sensitivity
 
-_SUMMARY, _FIT, _REPORT = "summary.csv", "fit.nc", "report.html"
 _DEMO_FORMULA = "Interval(left, right) ~ treatment"
+_DEMO_SAMPLING = Sampling.checked(seed=1)
 
 
 def demo(out: Path) -> None:
     """Fit, cross-check and report on the breast cosmesis data."""
     model = Cox(_DEMO_FORMULA, datasets.load("breast_cosmesis"))
-    repeated = (out / _FIT).exists() and load(out / _FIT).model.facts == model.facts
-    _claim(out, overwrite=repeated, remedy="Choose another --out.")
+    output = Output(out, _holds_the_demo(out, model), "Choose another --out.")
     print(text.remarks(datasets.describe("breast_cosmesis").splitlines()), end="\n\n")
     _say_compiling()
-    fitted = model.fit(seed=1)
+    fitted = model.fit(seed=_DEMO_SAMPLING.seed)
     print(fitted, end="\n\n")
     gain = fitted.contrast("survival", "treatment", times=[12, 24, 36]).set_index("time")
     print("Gain in the share free of retraction, without chemotherapy, by month")
     cells = gain[["estimate", "lower", "upper"]].map(text.number, digits=3)
     print(text.plain(cells.rename(index="{:g}".format)), end="\n\n")
     print_crosscheck(fitted.crosscheck())
-    _write(fitted, out)
+    _write(fitted, output)
+
+
+def _holds_the_demo(out: Path, model: Model) -> bool:
+    """Whether to write there would only repeat what is there."""
+    if not (out / FIT).exists():
+        return False
+    found = load(out / FIT)
+    same_data = found.model.study.frame.equals(model.study.frame)
+    settings = replace(found.sampling, target_accept=None)
+    return same_data and repr(found.model) == repr(model) and settings == _DEMO_SAMPLING
 
 
 def fit(
@@ -57,28 +69,27 @@ def fit(
             "A sweep over --tau draws from each posterior, so it takes no --method mode."
         )
     model = model_class(options.model)(formula, reading.read(data), **keywords)
-    if out is not None:
-        _claim(out, overwrite, "Choose another --out, or pass --overwrite.")
+    remedy = "Choose another --out, or pass --overwrite."
+    output = None if out is None else Output(out, overwrite, remedy)
     if taus is not None or sampler.method == "mode":
         result = model.mode() if taus is None else model.sweep(tau=taus, **vars(sampler))
-        print(text.facts(model.title, model.facts), result, sep="\n\n")
-        if out is not None:
-            write_text(out / _SUMMARY, csv_text(result.summary(), index=taus is None))
-            # There is no one fit to save, and an earlier one must not pass for this analysis's.
-            for name in (_FIT, _REPORT):
-                (out / name).unlink(missing_ok=True)
+        sections = [text.facts(model.title, model.facts), result, text.remarks(model.study.notes)]
+        print(*filter(None, map(str, sections)), sep="\n\n")
+        if output is not None:
+            with output.staged() as stage:
+                write_text(stage / SUMMARY, csv_text(result.summary(), index=taus is None))
         return
     if sampler.progress:
         _say_compiling()
     fitted = model.fit(**vars(sampler))
     print(fitted)
-    if out is not None:
-        _write(fitted, out)
+    if output is not None:
+        _write(fitted, output)
 
 
 def open_fit(path: Path) -> Fit:
     """A saved fit, from its file or its folder."""
-    return load(path / _FIT if path.is_dir() else path)
+    return load(path / FIT if path.is_dir() else path)
 
 
 def times(flag_value: str | None) -> list[float] | list[list[float] | None] | None:
@@ -137,19 +148,9 @@ def _say_compiling() -> None:
     )
 
 
-def _claim(out: Path, overwrite: bool, remedy: str) -> None:
-    """Make the folder before the long work starts, and refuse to destroy another analysis."""
-    present = [name for name in (_SUMMARY, _FIT, _REPORT) if (out / name).exists()]
-    if present and not overwrite:
-        raise DataError(f"{str(out)!r} already holds {', '.join(present)}. {remedy}")
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise DataError(f"Cannot make the folder {str(out)!r}: {error.strerror}.") from error
-
-
-def _write(fitted: Fit, out: Path) -> None:
-    fitted.save(out / _FIT)
-    write_text(out / _SUMMARY, csv_text(fitted.summary(), index=True))
-    fitted.report(out / _REPORT)
-    print(f"Wrote {out / _REPORT}, with {_SUMMARY} and {_FIT} beside it.", file=sys.stderr)
+def _write(fitted: Fit, output: Output) -> None:
+    with output.staged() as stage:
+        fitted.save(stage / FIT)
+        write_text(stage / SUMMARY, csv_text(fitted.summary(), index=True))
+        fitted.report(stage / REPORT)
+    print(f"Wrote {output.folder / REPORT}, with {SUMMARY} and {FIT} beside it.", file=sys.stderr)

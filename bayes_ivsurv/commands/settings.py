@@ -76,7 +76,7 @@ def model_keywords(options: ModelOptions, reading: ReadingOptions) -> dict[str, 
     if options.surface is not None:
         keywords["surface"] = construct(options.surface, _SURFACES, "--surface")
     if options.history is not None:
-        keywords["history"] = reading.read(options.history)
+        keywords["history"] = reading.read_history(options.history)
     if options.tau is not None and "(" in options.tau:
         keywords["tau"] = construct(options.tau, prior_families() | STATEMENTS, "--tau")
     elif taus := numbers(options.tau, "--tau"):

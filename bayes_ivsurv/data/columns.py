@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,14 @@ from pandas.api import types
 from bayes_ivsurv.arrays import Flags, Floats
 from bayes_ivsurv.errors import DataError, name_rows
 
-type Table = pd.DataFrame | Mapping[str, Any]
+
+class ForeignFrame(Protocol):
+    """A table from Polars, Arrow or the like."""
+
+    def to_pandas(self) -> Any: ...
+
+
+type Table = pd.DataFrame | ForeignFrame | Mapping[str, Any]
 
 # What R, SAS, Stata, databases and spreadsheets write for a missing number, in lower case.
 MISSING_MARKS = frozenset({"", ".", "na", "n/a", "#n/a", "nan", "<na>", "null"})
@@ -19,7 +26,9 @@ _LISTED = 12
 
 
 def as_frame(data: Table) -> pd.DataFrame:
-    """A DataFrame, or a dict of columns or of one row's values, as a frame with text headers."""
+    """A pandas or Polars frame, or a dict of columns or of one row's values, with text headers."""
+    if not isinstance(data, pd.DataFrame | Mapping):
+        data = _from_foreign(data)
     if isinstance(data, Mapping):
         one_row = bool(data) and all(types.is_scalar(value) for value in data.values())
         try:
@@ -36,6 +45,20 @@ def as_frame(data: Table) -> pd.DataFrame:
     if all(isinstance(name, str) for name in data.columns):
         return data
     return data.set_axis([str(name) for name in data.columns], axis="columns")
+
+
+def _from_foreign(data: Any) -> Any:
+    kind = type(data)
+    if hasattr(kind, "collect_schema") and hasattr(kind, "collect"):  # a lazy frame
+        return _from_foreign(data.collect())
+    frame = data.to_pandas() if hasattr(kind, "to_pandas") else data
+    if not isinstance(frame, pd.DataFrame):
+        return data
+    # Unless they are declared in order, categories come in the order in which they were met.
+    for name, values in frame.select_dtypes("category").items():
+        if not values.cat.ordered:
+            frame[name] = values.cat.reorder_categories(values.cat.categories.sort_values())
+    return frame
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
@@ -94,8 +117,8 @@ def numbers(values: pd.Series, what: str, remedy: str = "") -> Floats:
     """
     if values.dtype.kind in "mM":
         raise DataError(
-            f"{what} holds dates or durations. Turn them into numbers first, such as days since "
-            "the origin: (date - origin).dt.days."
+            f"{what} holds dates or durations. Turn them into numbers first: dates with "
+            'times_since(data, "origin"), and durations with .dt.days.'
         )
     if values.dtype.kind in "biuf":
         return values.to_numpy(dtype=float, na_value=np.nan, copy=True)

@@ -112,6 +112,12 @@ def make_design(rhs: str, frame: Table) -> Design:
         for factor, known in zip(terms.factors, levels, strict=True)
         if known is None and factor.expression.is_column and _has_text(frame[factor.name])
     )
+    notes += tuple(
+        f"{factor.expression.what} has {len(known)} levels in {len(frame)} rows, and each gets a "
+        "coefficient. If it is an identifier, remove it from the formula."
+        for factor, known in zip(terms.factors, levels, strict=True)
+        if known and len(known) >= max(len(frame) / 3, min(len(frame), _FEW_LEVELS), 10)
+    )
     design = Design((), terms.columns, notes, terms, levels)
     names, _ = design._encode(frame)
     repeated = [name for name, count in Counter(names).items() if count > 1]

@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bayes_ivsurv.arrays import Floats, Integers
+from bayes_ivsurv.arrays import Flags, Floats, Integers
 from bayes_ivsurv.data.columns import Table, as_frame, column, is_missing, name_values, numbers
+from bayes_ivsurv.data.dates import holds_dates, on_clock_of
 from bayes_ivsurv.data.groups import check_complete
+from bayes_ivsurv.data.names import aligned
 from bayes_ivsurv.errors import DataError, name_rows
 
 TIME = "time"
@@ -85,7 +87,7 @@ def read_history(
     history: Table, data: pd.DataFrame, covariates: Sequence[str], subject: str | None
 ) -> History:
     """Check a history against the data and the columns that the formula uses."""
-    table = as_frame(history)
+    table = aligned(as_frame(history), [TIME, *covariates, subject or TIME])
     if TIME not in table or TIME in covariates:
         raise DataError(
             f"history needs a column {TIME!r}, with the time of each change, and no covariate may "
@@ -95,6 +97,8 @@ def read_history(
     if not changing:
         raise DataError(f"history has none of the formula's covariates: {name_values(covariates)}.")
     if subject is None:
+        if not any(name in data for name in table.columns.drop([TIME, *changing])):
+            table = aligned(table, [TIME, *changing, *data.columns])
         shared = [name for name in table if name in data and name not in (TIME, *changing)]
         if len(shared) != 1:
             raise DataError(
@@ -104,9 +108,8 @@ def read_history(
         subject = shared[0]
     for frame, whose in ((data, "the data"), (table, "history")):
         check_complete(column(frame, subject), f"Column {subject!r} of {whose}")
-    times = numbers(column(table, TIME), f"Column {TIME!r} of history")
     table = pd.concat([column(table, name) for name in (subject, TIME, *changing)], axis=1)
-    table[TIME] = times
+    table.attrs = {}
 
     if data[subject].duplicated().any():
         repeated = data.index[data[subject].duplicated(keep=False)]
@@ -114,12 +117,17 @@ def read_history(
             f"With history, the data have a row a subject. {subject!r} repeats in "
             f"{name_rows(repeated)}."
         )
-    faults = {
-        "needs a finite time that is not negative": ~(np.isfinite(times) & (times >= 0)),
-        "has a subject who is not in the data": ~table[subject].isin(data[subject]),
-        "has two rows for one subject and time": table.duplicated([subject, TIME], keep=False),
-    }
-    for fault, rows in faults.items():
-        if rows.any():
-            raise DataError(f"history {fault}, in {name_rows(table.index[np.asarray(rows)])}.")
+    owners = History(table, subject)._owners(data)
+    _refuse(table, owners < 0, "has a subject who is not in the data")
+    if holds_dates(table[TIME]):
+        table[TIME] = on_clock_of(data, table[TIME], owners)
+    table[TIME] = times = numbers(table[TIME], f"Column {TIME!r} of history")
+    _refuse(table, ~(np.isfinite(times) & (times >= 0)), "needs a finite time that is not negative")
+    repeats = table.duplicated([subject, TIME], keep=False).to_numpy()
+    _refuse(table, repeats, "has two rows for one subject and time")
     return History(table, subject)
+
+
+def _refuse(table: pd.DataFrame, rows: Flags, fault: str) -> None:
+    if rows.any():
+        raise DataError(f"history {fault}, in {name_rows(table.index[rows])}.")

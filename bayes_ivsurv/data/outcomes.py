@@ -19,7 +19,10 @@ from bayes_ivsurv.errors import DataError, name_rows, warn
 
 _COMMON = ("name", "entry", "until")
 _OPEN_ENDS = ("left", "right")
-_EVENT_WORDS = {"yes": "1", "true": "1", "no": "0", "false": "0"}
+_EVENT_WORDS = {
+    **dict.fromkeys(("yes", "y", "true", "t"), "1"),
+    **dict.fromkeys(("no", "n", "false", "f"), "0"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,6 +176,11 @@ def _outcome(node: ast.expr, name: str, source: Source) -> Outcome:
             f"{spell(node, source)!r} is not a response.{suggest(form, _FORMS)} Left of '~', write "
             "Interval(left, right), Surv(time, event), CurrentStatus(time, event) or Visits()."
         )
+    if any(keyword.arg == "origin" for keyword in node.keywords):
+        raise DataError(
+            f"{form}() takes times, and no origin. To count from a column of dates, read the file "
+            'with origin="enrolled", or call times_since(data, "enrolled").'
+        )
     nodes = _FORMS[form](node, source)
     if "name" in nodes:
         label = nodes.pop("name")
@@ -267,8 +275,11 @@ def _events(expression: Expression, frame: pd.DataFrame) -> tuple[Flags, tuple[s
         warn(note)
         return codes == 2, (note,)
     found = values[other][~values[other].map(str).duplicated().to_numpy()]
+    example = (
+        f"{expression.text} == {name_values(found.iloc[-1:])}" if other.all() else "status == 2"
+    )
     raise DataError(
         f"{expression.what} must say whether the event happened, but has {name_values(found)} in "
         f"{name_rows(frame.index[other])}. Use 0/1, yes/no or TRUE/FALSE, or a comparison such as "
-        "status == 2."
+        f"{example}."
     )

@@ -11,11 +11,15 @@ from numpy.typing import ArrayLike
 from bayes_ivsurv.arrays import Flags, Floats, Integers
 from bayes_ivsurv.data.collinearity import check_collinearity
 from bayes_ivsurv.data.columns import Table, as_frame, column, is_missing, name_values, numbers
+from bayes_ivsurv.data.dates import holds_dates, needs_origin, times_since
 from bayes_ivsurv.data.design import Design, make_design
 from bayes_ivsurv.data.groups import column_names, make_grouping
 from bayes_ivsurv.data.history import History, read_history
+from bayes_ivsurv.data.limits import check_size
+from bayes_ivsurv.data.names import aligned, alike_labels
 from bayes_ivsurv.data.outcomes import Outcome, VisitsOutcome, parse_outcomes, read_flags
 from bayes_ivsurv.data.paths import Paths
+from bayes_ivsurv.data.provenance import notes_of
 from bayes_ivsurv.data.response import Response
 from bayes_ivsurv.data.sample import Sample
 from bayes_ivsurv.data.syntax import split_formula
@@ -132,7 +136,8 @@ class Study:
     def flags(self, values: str | ArrayLike, keyword: str) -> Flags:
         """Yes or no for each row kept, from a column of the table or a value a row."""
         if isinstance(values, str):
-            return read_flags(column(self.table, values).iloc[self.kept], f"Column {values!r}")
+            cells = column(aligned(self.table, [values]), values)
+            return read_flags(cells.iloc[self.kept], f"Column {values!r}")
         return read_flags(one_per_row(values, keyword, self.table.index).iloc[self.kept], keyword)
 
     def stratum_of(self, newdata: Table, strata: Sequence[str]) -> Integers:
@@ -157,7 +162,7 @@ def prepare(
 
     Args:
         formula: The responses, ``~`` and the covariates.
-        data: A DataFrame or a dict of columns.
+        data: A pandas or Polars DataFrame, or a dict of columns.
         weights: Frequency weights: a column's name, or one value a row. Rows of weight 0 are
             left out.
         missing: ``"raise"`` refuses rows with a missing value and ``"drop"`` leaves them out, with
@@ -176,17 +181,18 @@ def prepare(
     outcomes = tuple(
         replace(o, is_gap=second_is_gap and at == 1) for at, o in enumerate(parse_outcomes(lhs))
     )
-    others = [*parse_terms(rhs).columns, *column_names(keep)]
-    table, changes = as_frame(data), None
+    terms, timed = parse_terms(rhs), tuple(name for own in outcomes for name in own.columns)
+    others = [*terms.columns, *column_names(keep)]
+    named = [name for name in (weights, subject) if isinstance(name, str)]
+    table, changes = _with_times(aligned(as_frame(data), [*timed, *others, *named]), timed), None
+    notes = notes_of(table)
     if history is not None:
-        changes = read_history(history, table, parse_terms(rhs).columns, subject)
+        changes = read_history(history, table, terms.columns, subject)
         for name in set(changes.changing) & {*column_names(keep), *outcomes[0].columns}:
             raise DataError(f"{name!r} changes in history, so it cannot be a stratum or a time.")
         table = changes.started(table)
         others.append(changes.subject)
-    used = [name for outcome in outcomes for name in outcome.columns] + others
-    frame, weights_column = _select(table, used, weights)
-    notes: list[str] = []
+    frame, weights_column = _select(table, [*timed, *others], weights)
     kept = np.arange(len(table))
     if weights_column is not None:
         kept = kept[_weighs_something(frame, weights_column, notes)]
@@ -194,6 +200,7 @@ def prepare(
     frame = frame.iloc[kept]
     complete = _complete_rows(frame, _gaps(frame, outcomes, others, partial), missing, notes)
     frame, kept = frame[complete].copy(), kept[complete]
+    frame.attrs = {}
 
     responses = []
     for outcome in outcomes:
@@ -208,6 +215,10 @@ def prepare(
         last = visits.last if visits is not None and to_last_visit else responses[0].last_times
         segments, row, start = changes.segments(frame, last)
     design = make_design(rhs, segments)
+    for name in dict.fromkeys(name for name in others if name not in terms.with_stated_levels):
+        for doubt in alike_labels(segments[name], name):
+            notes.append(doubt)
+            warn(doubt)
     counts = None if weights_column is None else frame[weights_column]
     return Study(
         formula=formula,
@@ -242,6 +253,16 @@ def check_events(response: Response, stratum: Integers, labels: Sequence[str]) -
         )
 
 
+def _with_times(table: pd.DataFrame, timed: tuple[str, ...]) -> pd.DataFrame:
+    """Dates in a response count from a column called ``origin``. With none, they are refused."""
+    dated = [name for name in timed if holds_dates(column(table, name))]
+    if not dated:
+        return table
+    if "origin" in timed or "origin" not in aligned(table, ["origin"]):
+        raise needs_origin(table, dated[0], timed)
+    return times_since(table, "origin")
+
+
 def _select(
     table: pd.DataFrame, used: list[str], weights: str | ArrayLike | None
 ) -> tuple[pd.DataFrame, str | None]:
@@ -251,6 +272,7 @@ def _select(
         column(table, name)
     if len(table) == 0:
         raise DataError("There are no rows to analyse.")
+    check_size(len(table), len(names))
     frame = table[names]
     if weights is None or isinstance(weights, str):
         return frame, weights

@@ -48,6 +48,12 @@ class Terms:
         """The columns used, in order."""
         return tuple(dict.fromkeys(c for factor in self.factors for c in factor.expression.columns))
 
+    @property
+    def with_stated_levels(self) -> set[str]:
+        """The columns whose levels the formula lists."""
+        stated = (own for own in self.factors if own.coding and own.coding.levels)
+        return {name for factor in stated for name in factor.expression.columns}
+
 
 def parse_terms(rhs: str) -> Terms:
     """Expand and check a right side, such as ``a * b + log(c)``, with no data at hand."""

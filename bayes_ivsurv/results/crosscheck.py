@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_ivsurv.data.columns import Table, as_frame, column, numbers, suggest
+from bayes_ivsurv.data.names import aligned
 from bayes_ivsurv.data.reading import read_table
 from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.estimate import Estimate
@@ -21,6 +22,7 @@ SIMILAR_SPREAD = 1.5
 def external_estimate(external: External, known: Sequence[str]) -> Estimate:
     """A user's table of ``parameter``, ``estimate`` and ``se``."""
     table = read_table(external) if isinstance(external, str | os.PathLike) else as_frame(external)
+    table = aligned(table, ["parameter", "estimate", "se"])
     table = table.reset_index() if table.index.name == "parameter" else table
     table = table.rename(columns=lambda name: name.strip().lower())
     names = column(table, "parameter").astype(str).str.strip().tolist()

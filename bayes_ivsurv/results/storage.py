@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, is_dataclass
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,8 @@ from bayes_ivsurv.parts.priors import prior_families
 
 FORMAT_VERSION = 1
 _VERSION_KEY = "bayes_ivsurv_format"
+# Optional in format 1. netCDF itself does not notice a changed byte among the draws.
+_CHECKSUM_KEY = "checksum"
 
 # The only classes that a file can name. Their names and fields are part of the format.
 _RECORDS: dict[str, type] = {
@@ -54,19 +57,25 @@ def write(path: str | os.PathLike[str], saved: Saved) -> None:
         tree[f"tables/{name}"] = _from_frame(frame)
     description = json.dumps(saved.description, default=_to_json)
     tree.attrs = {_VERSION_KEY: FORMAT_VERSION, "description": description}
+    tree.attrs[_CHECKSUM_KEY] = _checksum(tree)
     with atomic_path(path) as temporary:
         tree.to_netcdf(temporary, engine="h5netcdf")
 
 
 def read(path: str | os.PathLike[str]) -> Saved:
     """Read a file that ``write`` made."""
-    if not Path(path).is_file():
+    if not isinstance(path, str | os.PathLike):
+        raise DataError(f"load takes a file's path; got {type(path).__name__}.")
+    file = Path(os.path.expanduser(path))
+    if not file.is_file():
         raise DataError(f"There is no saved fit at {os.fspath(path)!r}.")
     try:
-        with xr.open_datatree(Path(path), engine="h5netcdf", phony_dims="sort") as opened:
+        with xr.open_datatree(file, engine="h5netcdf", phony_dims="sort") as opened:
             tree = opened.load()
         version = int(tree.attrs[_VERSION_KEY])
         if version <= FORMAT_VERSION:
+            if _CHECKSUM_KEY in tree.attrs and tree.attrs[_CHECKSUM_KEY] != _checksum(tree):
+                raise ValueError("its contents have changed since it was saved")
             frames = {
                 name: _to_frame(node.to_dataset()) for name, node in tree["tables"].children.items()
             }
@@ -75,7 +84,8 @@ def read(path: str | os.PathLike[str]) -> Saved:
                 name: node.to_dataset() for name, node in tree.children.items() if name != "tables"
             }
             return Saved(description, frames, xr.DataTree.from_dict(groups))
-    except (OSError, LookupError, ValueError, TypeError, RuntimeError) as error:
+    # The HDF5 libraries fail on a damaged file in many ways.
+    except Exception as error:
         raise damaged(path, error) from error
     raise DataError(
         f"{os.fspath(path)!r} was saved by a newer bayes_ivsurv, in format {version}. This one "
@@ -89,6 +99,19 @@ def damaged(path: str | os.PathLike[str], error: Exception) -> DataError:
         f"{os.fspath(path)!r} is not a fit saved by bayes_ivsurv, or is damaged "
         f"({type(error).__name__}: {error})."
     )
+
+
+def _checksum(tree: xr.DataTree) -> str:
+    """Of the description, and of every number and table's coding, however they are stored."""
+    digest = sha256(tree.attrs["description"].encode())
+    for node in sorted(tree.subtree, key=lambda own: own.path):
+        digest.update(node.attrs.get("columns", "").encode())
+        for name, variable in sorted(node.data_vars.items()):
+            digest.update(f"{node.path}/{name}{variable.attrs.get('coding', '')}".encode())
+            if variable.dtype.kind in "biuf":
+                numbers = variable.to_numpy().astype("<f8")
+                digest.update(np.where(np.isnan(numbers), np.nan, numbers).tobytes())
+    return digest.hexdigest()
 
 
 def _to_json(value: Any) -> Any:

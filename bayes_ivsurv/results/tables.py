@@ -12,6 +12,7 @@ import xarray as xr
 from bayes_ivsurv.arrays import Flags, Floats
 from bayes_ivsurv.data.columns import Table, as_frame, holds_numbers, suggest
 from bayes_ivsurv.data.groups import find_level, level_codes, levels_of
+from bayes_ivsurv.data.names import aligned
 from bayes_ivsurv.errors import DataError, DataWarning
 from bayes_ivsurv.results.analysis import Analysis, Outcome, Population, Prediction, Request
 from bayes_ivsurv.results.bands import summarise
@@ -32,7 +33,7 @@ def population_of(
                 "history describes new subjects, so it needs newdata with a row for each."
             )
         return Population(model.study.frame, model.study.weights)
-    frame = as_frame(newdata)
+    frame = aligned(as_frame(newdata), model.study.frame.columns)
     if not len(frame):
         raise DataError("newdata has no rows.")
     if history is None:

@@ -103,7 +103,7 @@ def test_leaving_out_every_two_does_not_turn_the_ones_into_events(data):
         ("Surv(x, t, d, entry=x) ~ 1", "start is the entry"),
         ("Surv(t, d, type='left') ~ 1", "Write Surv"),
         ("Surv(t, name='2') + Surv(t) ~ 1", "its own name"),
-        ("Surv(T, d) ~ 1", "no column 'T'. Did you mean 't'"),
+        ("Surv(tt, d) ~ 1", "no column 'tt'. Did you mean 't'"),
         ("Surv(hi, d) ~ lo", "'hi' in row r; 'lo' in row p.*missing=\"drop\""),
     ],
 )

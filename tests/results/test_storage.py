@@ -78,9 +78,18 @@ def test_a_formula_in_a_file_cannot_run_code(path, tmp_path):
         about = json.loads(file.attrs["description"])
         about["formula"] += f" + I(open({str(mark)!r}, 'w').write('x'))"
         file.attrs["description"] = json.dumps(about)
-    with pytest.raises(biv.DataError):
+        del file.attrs["checksum"]
+    with pytest.raises(biv.DataError, match="not allowed"):
         biv.load(path)
     assert not mark.exists()
+
+
+def test_one_changed_bit_among_the_draws_is_noticed(breast_fit, path):
+    content = bytearray(path.read_bytes())
+    content[content.index(breast_fit.parameters["coefficients"][0, 7].tobytes()) + 6] ^= 1
+    path.write_bytes(content)
+    with pytest.raises(biv.DataError, match="changed since it was saved"):
+        biv.load(path)
 
 
 def test_newer_damaged_foreign_and_missing_files_are_told_apart(path, tmp_path):

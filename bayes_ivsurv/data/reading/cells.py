@@ -1,7 +1,8 @@
 """Columns of text from a file to numbers, truth values and labels."""
 
 import re
-from collections.abc import Mapping
+import unicodedata
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -26,7 +27,45 @@ _NUMBER = {
 }
 
 
-def find_decimal(columns: Mapping[str, pd.Series], delimiter: str) -> str:
+class StoredNumber(str):
+    """A cell that the file holds as a number, as Python spells it. It shows no decimal mark."""
+
+    __slots__ = ()
+
+
+def normalised(text: str) -> str:
+    """Without invisible marks, and with each accented letter in its one usual form."""
+    return unicodedata.normalize("NFC", text.replace("\ufeff", "").replace("\u200b", ""))
+
+
+def clean(cell: str) -> str:
+    """The same, without spaces round it."""
+    return (cell if cell.isascii() else normalised(cell)).strip()
+
+
+def converted(
+    columns: Mapping[str, pd.Series], decimal: str | None, delimiter: str | None = None
+) -> dict[str, pd.Series]:
+    """Columns of text as what they hold. A workbook has no delimiter, and may store numbers."""
+
+    def with_stored(change: Callable[[str], str]) -> Mapping[str, pd.Series]:
+        if delimiter is not None:
+            return columns
+        return {
+            name: pd.Series(
+                [change(cell) if isinstance(cell, StoredNumber) else str(cell) for cell in cells],
+                cells.index,
+                dtype=object,
+            )
+            for name, cells in columns.items()
+        }
+
+    mark = decimal or _find_decimal(with_stored(lambda _: ""), delimiter)
+    respelt = with_stored(lambda number: number.replace(".", mark))
+    return {name: _convert(cells, mark) for name, cells in respelt.items()}
+
+
+def _find_decimal(columns: Mapping[str, pd.Series], delimiter: str | None) -> str:
     """The decimal mark that the numbers show. ``1,234`` shows none, since it may be a thousand."""
     if delimiter != ";" and not any("," in "".join(cells) for cells in columns.values()):
         return "."
@@ -48,7 +87,9 @@ def find_decimal(columns: Mapping[str, pd.Series], delimiter: str) -> str:
             if shown == "either" and "." in text and delimiter != ";":
                 continue
             if shown not in examples:
-                examples[shown] = f"{text!r} in column {name!r}, line {(cells == text).idxmax()}"
+                examples[shown] = (
+                    f"{text!r} in column {name!r}, {cells.index.name} {(cells == text).idxmax()}"
+                )
     if "." in examples and "," in examples:
         raise DataError(
             f"The file mixes decimal marks: {examples['.']}, and {examples[',']}. "
@@ -62,7 +103,7 @@ def find_decimal(columns: Mapping[str, pd.Series], delimiter: str) -> str:
     return "," if "," in examples else "."
 
 
-def convert(cells: pd.Series, decimal: str) -> pd.Series:
+def _convert(cells: pd.Series, decimal: str) -> pd.Series:
     """Numbers if every cell is one or is missing; likewise truth values; otherwise text."""
     codes, distinct = pd.factorize(cells)
     plain = {text: _plain(text, decimal) for text in distinct if text.lower() not in MISSING_MARKS}
