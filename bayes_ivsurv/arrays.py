@@ -1,4 +1,4 @@
-"""The array types that pass between layers, and the merging of repeated rows."""
+"""The array types that pass between layers, and rows that stand for several subjects."""
 
 from typing import Any
 
@@ -14,6 +14,11 @@ type Flags = NDArray[np.bool_]
 type Tensor = Any
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
+
+
+def are_whole(weights: Floats) -> bool:
+    """Whether each row stands for a whole number of subjects."""
+    return bool((weights == weights.round()).all())
 
 
 def distinct_rows(rows: Floats, weights: Floats) -> tuple[Integers, Floats]:

@@ -1,12 +1,15 @@
 import io
+import signal
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import bayes_ivsurv as biv
 from bayes_ivsurv.cli import main
+from bayes_ivsurv.commands.options import in_flags
 
 FORMULA = "Interval(left, right) ~ treatment"
 
@@ -93,6 +96,56 @@ def test_a_history_is_read_from_a_file(run, tmp_path):
     formula, flags = "Interval(left, right) ~ treated", ["--history", tmp_path / "history.csv"]
     _, out, _ = run("fit", tmp_path / "data.csv", formula, *flags, "--method", "mode")
     assert repr(biv.Cox(formula, data, history=history).mode()) in out
+
+
+def test_a_workbook_of_dates_gives_the_result_of_the_clean_table(run, breast, tmp_path):
+    enrolled = pd.Timestamp("1976-01-05") + pd.to_timedelta(breast.index * 9, "D")
+    ends = breast[["left", "right"]].replace(np.inf, np.nan)
+    sheet = ends.apply(lambda weeks: enrolled + pd.to_timedelta(weeks * 7, "D"))
+    sheet = sheet.assign(Enrolled=enrolled, TREATMENT=breast["treatment"])
+    with pd.ExcelWriter(tmp_path / "trial.xlsx") as book:
+        breast[:5].to_excel(book, sheet_name="Pilot", index=False)
+        sheet.to_excel(book, sheet_name="Patients", index=False, startrow=2)
+        book.sheets["Patients"]["A1"] = "Cosmesis trial, final export"
+
+    command = ["fit", tmp_path / "trial.xlsx", FORMULA, "--method", "mode"]
+    assert "as in --sheet Pilot." in run(*command)[2]
+    assert "with --origin Enrolled." in run(*command, "--sheet", 2)[2]
+    _, out, _ = run(*command, "--sheet", "patients", "--origin", "enrolled", "--unit", "weeks")
+    assert repr(biv.Cox(FORMULA, breast).mode()) in out
+    assert "weeks since 'enrolled'" in out
+
+
+@pytest.mark.parametrize(
+    ("message", "flags"),
+    [
+        ('Pass missing="drop" now.', "Pass --missing drop now."),
+        ("Pass dayfirst=True or dayfirst=False.", "Pass --dayfirst or --no-dayfirst."),
+        ("It takes cluster= and margin=.", "It takes --cluster and --margin."),
+        ('Try sheet="My data".', "Try --sheet 'My data'."),
+        ("No column 'unit=mg' or age=3.", "No column 'unit=mg' or age=3."),
+    ],
+)
+def test_messages_speak_of_flags(message, flags):
+    assert in_flags(message) == flags
+
+
+def test_the_demo_leaves_another_analysis_alone(run, weibull_fit, tmp_path):
+    weibull_fit.save(tmp_path / "fit.nc")
+    before = (tmp_path / "fit.nc").read_bytes()
+    status, _, error = run("demo", "--out", tmp_path)
+    assert (status, "already holds fit.nc" in error) == (2, True)
+    assert (tmp_path / "fit.nc").read_bytes() == before
+
+
+def test_ctrl_c_while_writing_keeps_the_earlier_results(run, csv, tmp_path, monkeypatch):
+    out = tmp_path / "out"
+    run("fit", csv, FORMULA, "--method", "mode", "--out", out)
+    before = (out / "summary.csv").read_bytes()
+    monkeypatch.setattr(biv.Fit, "report", lambda *_: signal.raise_signal(signal.SIGINT))
+    status, _, error = run("fit", csv, FORMULA, "--seed", 1, "--out", out, "--overwrite")
+    assert (status, error.splitlines()[-1]) == (130, "Interrupted.")
+    assert {file.name: file.read_bytes() for file in out.iterdir()} == {"summary.csv": before}
 
 
 def test_flags_reach_the_model(run, csv, breast):

@@ -10,7 +10,7 @@ from bayes_ivsurv.data.clusters import Clusters, Pairs
 from bayes_ivsurv.data.collinearity import check_collinearity
 from bayes_ivsurv.data.columns import name_values
 from bayes_ivsurv.data.design import Design
-from bayes_ivsurv.data.groups import find_level, levels_of, make_grouping
+from bayes_ivsurv.data.groups import levels_of, make_grouping, margin_position
 from bayes_ivsurv.data.response import Response
 from bayes_ivsurv.data.sample import Sample
 from bayes_ivsurv.data.study import Study, check_events
@@ -81,8 +81,7 @@ class ClusteredStudy:
         if len(self.study.responses) > 1 or names.cluster is None:
             raise DataError(
                 "Long data have one response, with cluster= naming the subject's column. Wide "
-                "data, "
-                "as in 'A + B ~ x', take neither cluster= nor margin=."
+                "data, as in 'A + B ~ x', take neither cluster= nor margin=."
             )
         cluster = pd.factorize(frame[names.cluster])[0]
         grouping = make_grouping(frame, names.columns[1:])
@@ -137,15 +136,9 @@ class ClusteredStudy:
 
     def margin_named(self, name: object) -> int:
         """An event type's position."""
-        position = -1 if self._exchangeable else find_level(name, self.margins)
-        if position < 0:
-            known = (
-                "its members are exchangeable"
-                if self._exchangeable
-                else f"it has {name_values(self.margins)}"
-            )
-            raise DataError(f"This model has no margin {name!r}: {known}.")
-        return position
+        if self._exchangeable:
+            raise DataError(f"This model has no margin {name!r}: its members are exchangeable.")
+        return margin_position(name, self.margins)
 
     def margins_in(self, frame: pd.DataFrame) -> Integers | None:
         """Each new row's event type, if the rows say."""

@@ -42,6 +42,14 @@ def find_level(value: Any, levels: Sequence[Any]) -> int:
     return alike[0] if len(alike) == 1 else -1
 
 
+def margin_position(name: Any, margins: Sequence[str]) -> int:
+    """The position of the event time that ``margin=`` names."""
+    position = find_level(name, margins)
+    if position < 0:
+        raise DataError(f"This model has no margin {name!r}: it has {name_values(margins)}.")
+    return position
+
+
 def level_codes(values: pd.Series, levels: Sequence[Any], what: str) -> Integers:
     """Each cell's position among the levels. A value outside them is an error."""
     codes, distinct = _factorize(values, what)

@@ -47,8 +47,8 @@ def pairing_of(clustered: ClusteredStudy, strata: Sequence[str], bandwidth: Band
     if vague.any():
         raise DataError(
             "CrossRatio needs exact or right-censored times, and "
-            f"{name_rows(sample.rows[vague].unique())} "
-            "is left- or interval-censored, or censored and right-truncated. Use Copula."
+            f"{name_rows(sample.rows[vague].unique())} is left- or interval-censored, or "
+            "censored and right-truncated. Use Copula."
         )
     members = clustered.pairs(make_design("1", study.frame)).members
     alone, doubts = (members < 0).any(axis=1), []
@@ -107,8 +107,7 @@ def _is_reversed(times: Response, ordinal: str) -> bool:
     if times.entry.any() or not times.exact.all():
         raise DataError(
             f"The {ordinal} time is right-truncated, so it is analysed in reverse. That needs it "
-            "to "
-            "be exact in every row, with no entry time. Use Copula."
+            "to be exact in every row, with no entry time. Use Copula."
         )
     return True
 
@@ -132,8 +131,8 @@ def _bandwidths(
         if name not in chosen:
             raise DataError(
                 f"There is no bandwidth for {name}. Only a covariate with over "
-                f"{MOST_DISCRETE_VALUES} "
-                f"values has one, and those are: {', '.join(names) or 'none'}."
+                f"{MOST_DISCRETE_VALUES} values has one, and those are: "
+                f"{', '.join(names) or 'none'}."
             )
         if not (isinstance(value, Real) and 0 < float(value) < np.inf):
             raise DataError(
@@ -154,7 +153,6 @@ def _tied_truncation(pairs: PairTimes) -> list[str]:
             doubts.append(
                 f"The {_ORDINALS[own]} time's truncation is a function of the {_ORDINALS[other]} "
                 "time. The method needs truncation that is independent of both, and is badly "
-                "biased "
-                "without it. For one event after another, use SuccessiveEvents."
+                "biased without it. For one event after another, use SuccessiveEvents."
             )
     return doubts

@@ -9,10 +9,8 @@ from bayes_ivsurv.errors import DataError, name_rows
 
 _RECODED = (
     "An interval's ends stand in for two visits, as in section 6 of Wang, Sun and Tong (2010). "
-    "That "
-    "recoding depends on the outcome, so the estimates are biased however large the sample. Give "
-    "the "
-    "real visits with Visits(...), or use AdditiveHazards or InformativeCensoring."
+    "That recoding depends on the outcome, so the estimates are biased however large the sample. "
+    "Give the real visits with Visits(...), or use AdditiveHazards or InformativeCensoring."
 )
 _STOPPED = (
     "Subjects have fewer visits after their event than before it. The method needs the later "

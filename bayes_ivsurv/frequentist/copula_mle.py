@@ -1,7 +1,6 @@
 """Maximum likelihood for two event times that a copula joins."""
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from bayes_ivsurv.arrays import Floats
 from bayes_ivsurv.data.clusters import Pairs
@@ -9,7 +8,13 @@ from bayes_ivsurv.data.grids import Grid
 from bayes_ivsurv.estimate import Estimate
 from bayes_ivsurv.frequentist.additive import maximise_additive
 from bayes_ivsurv.frequentist.association import Association
-from bayes_ivsurv.frequentist.information import absurd, convergence_notes, invert, labelled
+from bayes_ivsurv.frequentist.information import (
+    absurd,
+    convergence_notes,
+    delta_method,
+    invert,
+    labelled,
+)
 from bayes_ivsurv.frequentist.margins import Margin
 from bayes_ivsurv.frequentist.mle import flat_baseline_notes, kink_notes, report_margin
 from bayes_ivsurv.frequentist.newton import Maximum, maximise
@@ -51,9 +56,7 @@ def copula_mle(pairs: Pairs, family: str, link: str, baseline: str | tuple[Grid,
     inner = invert(information_on(np.flatnonzero(~is_weight), information, free))
     names, values, jacobian = report_margin(margin, marginal)
     own_values, own_jacobian = association.report(own)
-    jacobian = block_diag(jacobian, own_jacobian)
-    with np.errstate(all="ignore"):
-        cov = jacobian @ inner @ jacobian.T
+    cov = delta_method(inner, jacobian, own_jacobian)
 
     faults = convergence_notes(sample, maximum, information_on(np.arange(count), information, free))
     faults = faults or flat_baseline_notes(names[count:], np.diag(inner)[count : len(names)])

@@ -4,7 +4,6 @@ from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import block_diag
 from scipy.optimize import root
 
 from bayes_ivsurv.arrays import Floats
@@ -16,6 +15,7 @@ from bayes_ivsurv.frequentist.association import Association
 from bayes_ivsurv.frequentist.copulas import Span
 from bayes_ivsurv.frequentist.information import (
     convergence_notes,
+    delta_method,
     invert,
     labelled,
     profile_information,
@@ -90,8 +90,7 @@ def efficient_score(
         inner = invert(information) if np.isfinite(information).all() else information * np.nan
         names, values, jacobian = report_margin(margin, point)
         own_values, own_jacobian = association.report(point[count:])
-        jacobian = block_diag(jacobian, own_jacobian)
-        cov = jacobian @ inner @ jacobian.T
+        cov = delta_method(inner, jacobian, own_jacobian)
     return Estimate(
         "efficient-score",
         *labelled(names + association.names, np.r_[values, own_values], cov),

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import eigh
+from scipy.linalg import block_diag, eigh
 from scipy.optimize import linprog
 
 from bayes_ivsurv.arrays import Floats
@@ -35,6 +35,13 @@ def labelled(names: Sequence[str], values: Floats, cov: Floats) -> tuple[pd.Seri
     """Estimates and their covariance by name."""
     index = pd.Index(list(names), dtype=str)
     return pd.Series(values, index, float, "estimate"), pd.DataFrame(cov, index, index, float)
+
+
+def delta_method(inner: Floats, *jacobians: Floats) -> Floats:
+    """The covariance of what is reported, from a Jacobian for each block of the parameters."""
+    jacobian = block_diag(*jacobians)
+    with np.errstate(all="ignore"):
+        return jacobian @ inner @ jacobian.T
 
 
 def invert(information: Floats) -> Floats:

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from bayes_ivsurv.arrays import Flags, Floats
 from bayes_ivsurv.data.grids import Grid
@@ -11,7 +10,13 @@ from bayes_ivsurv.data.sample import Sample
 from bayes_ivsurv.errors import DataError, name_rows
 from bayes_ivsurv.estimate import Estimate
 from bayes_ivsurv.frequentist.additive import maximise_additive
-from bayes_ivsurv.frequentist.information import absurd, convergence_notes, invert, labelled
+from bayes_ivsurv.frequentist.information import (
+    absurd,
+    convergence_notes,
+    delta_method,
+    invert,
+    labelled,
+)
 from bayes_ivsurv.frequentist.likelihood import left_ends
 from bayes_ivsurv.frequentist.margins import Margin
 from bayes_ivsurv.frequentist.mle import flat_baseline_notes, kink_notes, report_margin
@@ -80,12 +85,9 @@ def informative_mle(
         names += labels
         values.append(estimates)
         jacobians.append(jacobian)
-    jacobian = block_diag(*jacobians)
-    with np.errstate(all="ignore"):
-        cov = jacobian @ inner @ jacobian.T
     return Estimate(
         "mle",
-        *labelled(names, np.concatenate(values), cov),
+        *labelled(names, np.concatenate(values), delta_method(inner, *jacobians)),
         loglik=maximum.value,
         converged=not faults,
         baseline=point[len(event.names) : margin.size] if margin.grids else None,

@@ -11,6 +11,7 @@ from bayes_ivsurv.frequentist.information import (
     UNDETERMINED,
     absurd,
     convergence_notes,
+    delta_method,
     invert,
     labelled,
     profile_information,
@@ -66,12 +67,10 @@ def mle(sample: Sample, link: str, baseline: str | tuple[Grid, ...]) -> Estimate
 
     names, values, jacobian = report_margin(margin, theta)
     inner = invert(on_coefficients if margin.grids else information)
-    with np.errstate(all="ignore"):
-        cov = jacobian @ inner @ jacobian.T
     faults = faults or flat_baseline_notes(names[count:], np.diag(inner)[count:])
     return Estimate(
         "mle",
-        *labelled(names, values, cov),
+        *labelled(names, values, delta_method(inner, jacobian)),
         loglik=maximum.value,
         converged=not faults,
         baseline=theta[count:] if margin.grids else None,

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from bayes_ivsurv.arrays import Floats
 from bayes_ivsurv.data.grids import Grid, StepTimes
@@ -13,7 +12,13 @@ from bayes_ivsurv.estimate import Estimate
 from bayes_ivsurv.frequentist.association import Association
 from bayes_ivsurv.frequentist.copulas import COPULAS
 from bayes_ivsurv.frequentist.course_likelihood import CourseLikelihood
-from bayes_ivsurv.frequentist.information import absurd, convergence_notes, invert, labelled
+from bayes_ivsurv.frequentist.information import (
+    absurd,
+    convergence_notes,
+    delta_method,
+    invert,
+    labelled,
+)
 from bayes_ivsurv.frequentist.margins import Margin
 from bayes_ivsurv.frequentist.mle import flat_baseline_notes, report_margin
 from bayes_ivsurv.frequentist.newton import Maximum, maximise
@@ -140,12 +145,9 @@ def _report(likelihood: CourseLikelihood, maximum: Maximum) -> Estimate:
         if np.isfinite(maximum.value):
             on_tau = information_on(np.array([len(point) - 1]), information, free)
             faults += association.faults(point[-1:], on_tau)
-    jacobian = block_diag(*jacobians)
-    with np.errstate(all="ignore"):
-        cov = jacobian @ inner @ jacobian.T
     return Estimate(
         "mle",
-        *labelled(names, np.concatenate(values), cov),
+        *labelled(names, np.concatenate(values), delta_method(inner, *jacobians)),
         loglik=maximum.value,
         converged=not faults,
         baseline=point[is_weight] if is_weight.any() else None,

@@ -43,7 +43,7 @@ def checked_compression(
         )
         points = mode.vector + np.concatenate([0 * moves[:1], moves, -moves])
         with np.errstate(all="ignore"):
-            error = np.abs(program.log_likelihood().over(points)[0] - exact.values(points)).max()
+            error = np.abs(program.log_likelihood().output(points, 0) - exact.values(points)).max()
         if error <= TOLERANCE:
             return Compression(likelihood, terms, float(error))
     return Compression(*compress(exact, EXACT), 0.0)

@@ -5,8 +5,16 @@ from arviz_stats.base import array_stats
 from scipy.special import logsumexp
 
 from bayes_ivsurv.arrays import Floats
+from bayes_ivsurv.errors import DataError
 
 RELIABLE = 0.7
+FEWEST_DRAWS = 100
+
+
+def require_draws(count: int, method: str) -> None:
+    """Refuse too few draws for the tail of their weights to be judged."""
+    if count < FEWEST_DRAWS:
+        raise DataError(f"{method} needs at least {FEWEST_DRAWS} draws in all. Fit with more.")
 
 
 def smoothed(log_weights: Floats, efficiency: float = 1.0) -> tuple[Floats, float]:

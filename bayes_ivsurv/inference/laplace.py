@@ -10,12 +10,10 @@ from threadpoolctl import threadpool_limits
 
 from bayes_ivsurv.arrays import Floats, Integers
 from bayes_ivsurv.errors import DataError
-from bayes_ivsurv.inference.importance import smoothed
+from bayes_ivsurv.inference.importance import require_draws, smoothed
 from bayes_ivsurv.inference.mode import Mode
 from bayes_ivsurv.inference.program import Program
 from bayes_ivsurv.inference.sampling import Sampling, make_trace
-
-FEWEST_DRAWS = 100
 
 
 def laplace(
@@ -27,8 +25,7 @@ def laplace(
     side by side, so that the usual effective sample size counts them as one.
     """
     count, size = settings.chains * settings.draws, len(mode.summit.point)
-    if count < FEWEST_DRAWS:
-        raise DataError(f"The Laplace method needs at least {FEWEST_DRAWS} draws in all.")
+    require_draws(count, "The Laplace method")
     random, degrees = np.random.default_rng(settings.seed), 5 + size / 2
     spread = np.sqrt(degrees / random.chisquare(degrees, (count, 1)))
     points = random.standard_normal((count, size)) * spread

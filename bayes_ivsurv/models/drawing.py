@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from bayes_ivsurv.inference.importance import RELIABLE
-from bayes_ivsurv.inference.laplace import FEWEST_DRAWS, laplace
+from bayes_ivsurv.inference.importance import FEWEST_DRAWS, RELIABLE
+from bayes_ivsurv.inference.laplace import laplace
 from bayes_ivsurv.inference.mode import Mode
 from bayes_ivsurv.inference.nuts import sample
 from bayes_ivsurv.inference.program import Program

@@ -17,16 +17,14 @@ from bayes_ivsurv.errors import ConvergenceWarning, DataError, warn
 from bayes_ivsurv.estimate import Estimate
 from bayes_ivsurv.frequentist.score_process import score_process_test
 from bayes_ivsurv.frequentist.working_independence import working_independence
-from bayes_ivsurv.inference.calibration import Calibration
 from bayes_ivsurv.inference.mode import scores_at
-from bayes_ivsurv.inference.program import JointPrior, Program
+from bayes_ivsurv.inference.program import JointPrior
 from bayes_ivsurv.models.calibrated import Calibrated
 from bayes_ivsurv.models.clustered import Clustered
-from bayes_ivsurv.models.regression import collapsed_likelihood
+from bayes_ivsurv.models.regression import OneMargin
 from bayes_ivsurv.parts.baseline_specs import BaselineSpec
 from bayes_ivsurv.parts.links import LINKS
 from bayes_ivsurv.parts.margin import Margin
-from bayes_ivsurv.parts.parameters import Layout
 from bayes_ivsurv.parts.prior_choice import GivenPriors, PriorChoice
 from bayes_ivsurv.results.check import tested, untested
 from bayes_ivsurv.results.fit import Fit
@@ -38,7 +36,7 @@ _TRUNCATED = (
 )
 
 
-class MarginalCox(Calibrated, Clustered):
+class MarginalCox(Calibrated, Clustered, OneMargin):
     """``S_k(t | x) = S_0k(t) ** exp(x'b)`` for each event type k, with any dependence between them.
 
     The pseudo-likelihood treats all times as independent (Wei, Lin and Weissfeld 1989; Goggins and
@@ -88,25 +86,7 @@ class MarginalCox(Calibrated, Clustered):
             warn(_TRUNCATED)
             notes += (_TRUNCATED,)
         self.study = replace(study, notes=study.notes + notes)
-
-        self.margin = Margin(sample, LINKS["cox"], baseline)
-        choice = PriorChoice(priors)
-        prior, layout = self.margin.prior(choice), Layout(self.margin.blocks)
-        self.priors = choice.finish()
-        coords = {**self.margin.coords, "row": range(len(sample))}
-        self.program = Program(
-            prior,
-            self.margin.likelihood(),
-            layout,
-            coords,
-            sample.response.left,
-            Calibration.identity(layout),
-            collapsed_likelihood(self.margin),
-        )
-
-    @property
-    def _distinct_rows(self) -> int:
-        return len(self.margin.distinct[0])
+        self._assemble(Margin(sample, LINKS["cox"], baseline), priors, pseudo=True)
 
     @property
     def options(self) -> Mapping[str, Any]:

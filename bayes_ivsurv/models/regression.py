@@ -10,6 +10,7 @@ import pandas as pd
 from bayes_ivsurv.arrays import Floats, Integers
 from bayes_ivsurv.data.paths import Paths
 from bayes_ivsurv.data.response import Response
+from bayes_ivsurv.inference.calibration import Calibration
 from bayes_ivsurv.inference.mode import Kink
 from bayes_ivsurv.inference.program import Likelihood, Program
 from bayes_ivsurv.models.base import Model
@@ -19,6 +20,7 @@ from bayes_ivsurv.parts.fused.cox import can_fuse, fused_cox
 from bayes_ivsurv.parts.lowest_risk import LowestRisk
 from bayes_ivsurv.parts.margin import Margin
 from bayes_ivsurv.parts.parameters import Layout, Parameters
+from bayes_ivsurv.parts.prior_choice import GivenPriors, PriorChoice
 from bayes_ivsurv.results.analysis import Prediction, Request, Watched
 from bayes_ivsurv.results.curves import Curves, hazard_at
 from bayes_ivsurv.results.quantities import margin_prediction
@@ -30,7 +32,7 @@ def frozen_baseline(margin: Margin) -> BaselineSpec:
     return definition if isinstance(definition, str) else Placed(definition)
 
 
-def collapsed_likelihood(margin: Margin) -> Likelihood:
+def _collapsed(margin: Margin) -> Likelihood:
     """A margin's likelihood in its quickest form: repeated rows merged, and fused if it can be."""
     if can_fuse(margin):
         return fused_cox(margin, *margin.distinct)
@@ -108,3 +110,26 @@ class Regression(Model):
     ) -> Prediction:
         own = vectors[:, : sum(len(block.labels) for block in self.margin.blocks)]
         return margin_prediction(request, Curves.of(self.margin, own, *coded, weights), rows)
+
+
+class OneMargin(Regression):
+    """A model whose likelihood is its margin's alone, row by row."""
+
+    def _assemble(self, margin: Margin, priors: GivenPriors, pseudo: bool = False) -> None:
+        """Set the margin, the priors and the program. A ``pseudo``-likelihood is a potential."""
+        choice, layout = PriorChoice(priors), Layout(margin.blocks)
+        self.margin = margin
+        self.program = Program(
+            margin.prior(choice),
+            margin.likelihood(),
+            layout,
+            {**margin.coords, "row": range(len(margin.sample))},
+            margin.sample.response.left,
+            Calibration.identity(layout) if pseudo else None,
+            _collapsed(margin),
+        )
+        self.priors = choice.finish()
+
+    @property
+    def _distinct_rows(self) -> int:
+        return len(self.margin.distinct[0])

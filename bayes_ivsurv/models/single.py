@@ -14,22 +14,20 @@ from bayes_ivsurv.data.study import prepare
 from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.estimate import Estimate
 from bayes_ivsurv.frequentist.mle import mle
-from bayes_ivsurv.inference.program import Program
-from bayes_ivsurv.models.regression import Regression, collapsed_likelihood, frozen_baseline
+from bayes_ivsurv.models.regression import OneMargin, frozen_baseline
 from bayes_ivsurv.parts.baseline_specs import BaselineSpec
 from bayes_ivsurv.parts.links import Link
 from bayes_ivsurv.parts.margin import Margin
-from bayes_ivsurv.parts.parameters import Layout
-from bayes_ivsurv.parts.prior_choice import GivenPriors, PriorChoice
+from bayes_ivsurv.parts.prior_choice import GivenPriors
 from bayes_ivsurv.results.analysis import Evidence, Population, Prediction, Request, Watched
 
 
-class SingleTime(Regression):
+class SingleTime(OneMargin):
     """A regression model for one event time.
 
     Args:
         formula: A response and its covariates: ``"Interval(left, right) ~ treatment + age"``.
-        data: A DataFrame or a dict of columns.
+        data: A pandas or Polars DataFrame, or a dict of columns.
         baseline: ``spline``, ``piecewise``, ``step``, ``weibull``, ``exponential``, ``loglogistic``
             or ``lognormal``; or a ``Spline``, ``Piecewise`` or ``Step``.
         strata: One or more columns whose groups each have their own baseline.
@@ -69,21 +67,7 @@ class SingleTime(Regression):
             subject=subject,
         )
         self.sample = self.study.only_sample(type(self).__name__, self.strata)
-        self.margin = Margin(self.sample, self.link, baseline)
-
-        choice = PriorChoice(priors)
-        prior, likelihood = self.margin.prior(choice), self.margin.likelihood()
-        self.priors = choice.finish()
-        coords = {**self.margin.coords, "row": range(len(self.sample))}
-        layout = Layout(self.margin.blocks)
-        collapsed = collapsed_likelihood(self.margin)
-        self.program = Program(
-            prior, likelihood, layout, coords, self.sample.response.left, collapsed=collapsed
-        )
-
-    @property
-    def _distinct_rows(self) -> int:
-        return len(self.margin.distinct[0])
+        self._assemble(Margin(self.sample, self.link, baseline), priors)
 
     @property
     def options(self) -> Mapping[str, Any]:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from bayes_ivsurv.arrays import Floats, distinct_rows
 from bayes_ivsurv.data.columns import Table
-from bayes_ivsurv.data.groups import find_level
+from bayes_ivsurv.data.groups import margin_position
 from bayes_ivsurv.data.study import prepare
 from bayes_ivsurv.data.succession import RULES, default_resolution, succession_of
 from bayes_ivsurv.errors import DataError
@@ -263,14 +263,6 @@ class SuccessiveEvents(Regression):
             np.maximum(first.last_times, second.last_times + self.gaps * first.last_times).max()
         )
 
-    def _position(self, margin: str) -> int:
-        position = find_level(margin, self.margins)
-        if position < 0:
-            raise DataError(
-                f"This model has no margin {margin!r}: it has {', '.join(self.margins)}."
-            )
-        return position
-
     def _evaluate(self, request: Request, vectors: Floats, population: Population) -> Prediction:
         covariates, shares = self.study.design.matrix(population.frame), None
         if population.weights is not None:
@@ -291,7 +283,7 @@ class SuccessiveEvents(Regression):
             prediction = joint_prediction(
                 request,
                 curves.joint,
-                1 if request.margin is None else self._position(request.margin),
+                1 if request.margin is None else margin_position(request.margin, self.margins),
             )
             notes = prediction.notes + truncation_notes(self.margin, np.zeros(1, dtype=int))
             if self._transitions.markov and request.quantity in ("joint_survival", "cross_ratio"):
@@ -305,7 +297,8 @@ class SuccessiveEvents(Regression):
         if request.margin is None:
             parts = [self._gap(at, request, curves, population.frame.index) for at in (0, 1)]
             return side_by_side(self.margins, parts)
-        return self._gap(self._position(request.margin), request, curves, population.frame.index)
+        at = margin_position(request.margin, self.margins)
+        return self._gap(at, request, curves, population.frame.index)
 
     def _gap(
         self, position: int, request: Request, curves: GapCurves, rows: pd.Index

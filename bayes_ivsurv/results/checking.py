@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayes_ivsurv.arrays import Flags, Integers
+from bayes_ivsurv.arrays import Flags, Integers, are_whole
 from bayes_ivsurv.data.columns import holds_numbers
 from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.inference.sampling import whole
@@ -40,7 +40,7 @@ def check(fit: "Fit", by: str | Sequence[str] | None, count: int, seed: int | No
         name = watched.response.name * (len(model.outcomes) > 1)
         own = residuals(watched, vectors).set_axis(model.study.frame.index[watched.rows])
         tables_of_residuals.append(own.assign(margin=watched.response.name, position=watched.rows))
-        if (watched.weights != watched.weights.round()).any():
+        if not are_whole(watched.weights):
             notes.append("With fractional weights no row is a subject, so no data are replicated.")
             continue
         rows = chosen_subjects(watched, random)

@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 from scipy.special import logsumexp
 
-from bayes_ivsurv.arrays import Floats, Integers
+from bayes_ivsurv.arrays import Floats, are_whole
 from bayes_ivsurv.errors import ConvergenceWarning, DataError, warn
-from bayes_ivsurv.inference.importance import RELIABLE, smoothed
+from bayes_ivsurv.inference.importance import RELIABLE, require_draws, smoothed
 from bayes_ivsurv.inference.program import pointwise
 from bayes_ivsurv.results.analysis import Evidence
 
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from bayes_ivsurv.results.fit import Fit
 
 _CHUNK = 20_000_000
-_FEWEST_DRAWS = 100
 
 
 def evidence_of(fit: "Fit") -> Evidence:
@@ -29,33 +28,32 @@ def evidence_of(fit: "Fit") -> Evidence:
             "With a prior on tau, the posterior is a mixture of fits, so it has no LOO. Fix tau."
         )
     evidence = fit.model.evidence
-    if (evidence.weights != evidence.weights.round()).any():
+    if not are_whole(evidence.weights):
         raise DataError("LOO leaves out one subject, and with fractional weights no row is one.")
     return evidence
 
 
-def log_likelihoods(fit: "Fit", rows: Integers) -> Iterator[Floats]:
+def log_likelihoods(fit: "Fit", evidence: Evidence) -> Iterator[Floats]:
     """Draws by rows: one subject's log-likelihood, for a few rows at a time."""
-    evidence, size = evidence_of(fit), max(1, _CHUNK // len(fit.vectors))
+    rows, size = np.arange(len(evidence.weights)), max(1, _CHUNK // len(fit.vectors))
     for start in range(0, len(rows), size):
         likelihood = evidence.likelihood(rows[start : start + size])
-        yield pointwise(likelihood, fit.model.layout.packing).over(fit.vectors)[0]
+        yield pointwise(likelihood, fit.model.layout.packing).output(fit.vectors, 0)
 
 
 def loo(fit: "Fit") -> Any:
     """PSIS-LOO (Vehtari, Gelman and Gabry 2017), as ArviZ's ``ELPDData``."""
     from arviz_stats.utils import ELPDDataLOO
 
-    weights, draws = evidence_of(fit).weights.astype(int), len(fit.vectors)
-    if draws < _FEWEST_DRAWS:
-        raise DataError(f"LOO needs at least {_FEWEST_DRAWS} draws. Refit with more.")
+    evidence, draws = evidence_of(fit), len(fit.vectors)
+    require_draws(draws, "LOO")
     efficiency = float(np.clip(np.nan_to_num(fit.summary()["ess_bulk"].mean()) / draws, 0.1, 1))
     by_row = []
-    for chunk in log_likelihoods(fit, np.arange(len(weights))):
+    for chunk in log_likelihoods(fit, evidence):
         for values in chunk.T:
             log_weights, k_hat = smoothed(-values, efficiency)
             by_row.append((logsumexp(log_weights + values), logsumexp(values, b=1 / draws), k_hat))
-    left_out, kept_in, k_hats = np.repeat(by_row, weights, axis=0).T
+    left_out, kept_in, k_hats = np.repeat(by_row, evidence.weights.astype(int), axis=0).T
     limit = min(RELIABLE, 1 - 1 / np.log10(draws))
     doubtful = int((k_hats > limit).sum())
     if doubtful:

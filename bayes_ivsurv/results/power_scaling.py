@@ -12,7 +12,7 @@ from arviz_stats.base import array_stats
 from bayes_ivsurv.arrays import Floats, Integers
 from bayes_ivsurv.data.columns import suggest
 from bayes_ivsurv.errors import ConvergenceWarning, DataError, warn
-from bayes_ivsurv.inference.importance import RELIABLE, effective_share, smoothed
+from bayes_ivsurv.inference.importance import RELIABLE, effective_share, require_draws, smoothed
 from bayes_ivsurv.parts.prior_choice import ChosenPrior
 from bayes_ivsurv.results.sensitivity import CONFLICT, ROBUST, WEAK, Sensitivity
 from bayes_ivsurv.results.targets import Target, Targets
@@ -24,7 +24,6 @@ POWERS = {"weaker": 0.5, "stronger": 2.0}
 
 _NEAR = (0.99, 1.01)
 _LEAST_EFFECTIVE = 0.1
-_FEWEST_DRAWS = 100
 _ASSUMED = (
     "Tau is an assumption that the data do not update, so it is not scaled here. See how much it "
     "matters with sweep(tau=[...])."
@@ -98,8 +97,7 @@ def power_scale(
     """The table of sensitivities, with the summaries under a weaker and a stronger prior."""
     if not (isinstance(threshold, Real) and 0 < threshold < 1):
         raise DataError(f"threshold must lie between 0 and 1, such as 0.05; got {threshold!r}.")
-    if len(fit.vectors) < _FEWEST_DRAWS:
-        raise DataError(f"Power-scaling needs at least {_FEWEST_DRAWS} draws. Refit with more.")
+    require_draws(len(fit.vectors), "Power-scaling")
     model, priors, targets = fit.model, _scaled_priors(fit, groups), wanted.at(fit)
     notes = [*wanted.notes, *[_ASSUMED] * ("tau" in model.assumptions)]
     for name in [name for name, target in targets.items() if np.isnan(target.draws).any()]:

@@ -208,8 +208,7 @@ def truncation_notes(margin: Margin, stratum: Integers, start: float = 0.0) -> t
     if margin.last_until(stratum) < np.inf:
         notes.append(
             f"Only events by {margin.last_until(stratum):g} could be seen, so the share who have "
-            "the "
-            "event by then rests on the model and its priors, and not on the data."
+            "the event by then rests on the model and its priors, and not on the data."
         )
         warn(notes[-1])
     return tuple(notes)

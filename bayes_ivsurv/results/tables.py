@@ -11,7 +11,7 @@ import xarray as xr
 
 from bayes_ivsurv.arrays import Flags, Floats
 from bayes_ivsurv.data.columns import Table, as_frame, holds_numbers, suggest
-from bayes_ivsurv.data.groups import find_level, level_codes, levels_of
+from bayes_ivsurv.data.groups import level_codes, levels_of, margin_position
 from bayes_ivsurv.data.names import aligned
 from bayes_ivsurv.errors import DataError, DataWarning
 from bayes_ivsurv.results.analysis import Analysis, Outcome, Population, Prediction, Request
@@ -45,10 +45,7 @@ def population_of(
 def outcome_of(model: Analysis, margin: str | None) -> Outcome:
     """One event time's data; by default the first's."""
     names = list(model.outcomes)
-    position = 0 if margin is None else find_level(margin, names)
-    if position < 0:
-        raise DataError(f"This model has no margin {margin!r}: it has {', '.join(names)}.")
-    return model.outcomes[names[position]]
+    return model.outcomes[names[0 if margin is None else margin_position(margin, names)]]
 
 
 def groups_of(model: Analysis, by: str, values: Sequence[Any] | None = None) -> Sequence[Any]:

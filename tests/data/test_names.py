@@ -39,6 +39,20 @@ def test_labels_that_differ_only_in_case_are_pointed_out():
     assert not prepare("Surv(t) ~ C(gene, levels=['AA', 'Aa'])", table).notes
 
 
+@pytest.mark.parametrize("slip", ["placebo.", "\uff50lacebo", "placbo", "placebo (withdrew)"])
+def test_a_slip_in_one_label_is_pointed_out(slip):
+    arms = ["placebo", "drug"] * 10 + [slip]
+    with pytest.warns(biv.DataWarning, match="'placebo'.*row 20|row 20.*'placebo'"):
+        prepare("Surv(t) ~ arm", {"t": range(1, 22), "arm": arms})
+
+
+@pytest.mark.parametrize(
+    ("common", "rare"), [("male", "female"), ("site 1", "site 12"), ("A", "AB")]
+)
+def test_a_rare_label_is_no_slip(common, rare):
+    assert not prepare("Surv(t) ~ g", {"t": range(1, 22), "g": [common] * 20 + [rare]}).notes
+
+
 def test_the_identifier_of_a_pair_is_pointed_out():
     with pytest.warns(biv.DataWarning, match="197 levels in 394 rows.*identifier"):
         prepare("Surv(time, status) ~ C(id)", biv.datasets.load("retinopathy"))

@@ -13,7 +13,10 @@ from bayes_ivsurv.errors import DataError
 # Among labels, only these spellings are gaps: "None", "Na" and "null" may well be levels.
 _MISSING_LABELS = frozenset({"", ".", "NA", "N/A", "n/a", "#N/A", "NaN", "<NA>", "NULL"})
 _TRUTH = {"true": True, "false": False}
-_SYMBOLS = str.maketrans({"\N{MINUS SIGN}": "-", "\N{INFINITY}": "inf"})
+_SYMBOLS = str.maketrans(
+    {"\N{MINUS SIGN}": "-", "\N{INFINITY}": "inf"}
+    | {chr(ord(mark) + 0xFEE0): mark for mark in "0123456789.+-"}  # their full-width forms
+)
 _SPACERS = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
 _GROUPERS = {".": "," + _SPACERS, ",": "." + _SPACERS}
 _UNGROUP = {mark: str.maketrans(mark, ".", groupers) for mark, groupers in _GROUPERS.items()}
