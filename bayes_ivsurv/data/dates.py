@@ -1,6 +1,6 @@
 """Columns of dates to times since each row's origin."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,7 @@ from bayes_ivsurv.data.columns import MISSING_MARKS, Table, as_frame, column, na
 from bayes_ivsurv.data.date_text import DAY_FIRST, MONTH_FIRST, ORDERS, is_in_open_order, readings
 from bayes_ivsurv.data.names import aligned
 from bayes_ivsurv.data.provenance import add_notes, record, recorded
+from bayes_ivsurv.data.response import Response
 from bayes_ivsurv.errors import DataError, name_rows
 
 UNITS = {"days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
@@ -22,6 +23,8 @@ _OPEN_ENDS |= {"+inf": np.inf, "infinity": np.inf, "\N{INFINITY}": np.inf}
 # Databases write 31 December 2099 or 9999 for "never".
 _TOO_LATE = readings("2099-01-01")[DAY_FIRST]
 _GLANCE = 200
+# A spreadsheet's numbers for 1982 to 2064. SAS, Stata and R count from 1960 or 1970.
+_SERIALS, _OTHER_SERIALS = (30_000, 60_000), 3_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +132,26 @@ def needs_origin(table: pd.DataFrame, name: str, used: tuple[str, ...] = ()) -> 
         f'the file with origin="{example}". For a table in Python, call times_since(data, '
         f'"{example}").'
     )
+
+
+def day_numbers(
+    table: pd.DataFrame, rows: Integers, response: Response, timed: Sequence[str]
+) -> list[str]:
+    """A doubt if the times of these rows look like dates that were saved as counts of days."""
+    times = response.last_times
+    seen = times > 0
+    if not seen.any() or response.entry.any() or "origin" in timed:
+        return []
+    likely = _SERIALS[0] <= times[seen].min() and times.max() <= _SERIALS[1]
+    for name in table.columns:
+        if name.strip().casefold() == "origin" and column(table, name).dtype.kind in "iuf":
+            starts = table[name].to_numpy(dtype=float, na_value=np.nan)[rows[seen]]
+            likely |= ((starts > _OTHER_SERIALS) & (starts <= times[seen])).mean() > 0.9
+    return [
+        f"The times start at {times[seen].min():g}, as dates do when they are saved as numbers of "
+        "days, and they are read as they stand. If they are dates, subtract each subject's date of "
+        "time 0 in the formula, as in Surv(stop - origin, event)."
+    ] * bool(likely)
 
 
 def _distinct(values: pd.Series) -> tuple[Integers, list[str]]:

@@ -60,7 +60,8 @@ def alike_labels(values: pd.Series, name: str) -> list[str]:
 
 
 def _folded(label: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", label).casefold().split())
+    plain = re.sub(r"\x1b\[[\d;]*m", "", label)  # a terminal's colours
+    return " ".join(unicodedata.normalize("NFKC", plain).casefold().split())
 
 
 def _same_but_for_case(values: pd.Series, counts: Counter[str]) -> str:
@@ -72,7 +73,7 @@ def _same_but_for_case(values: pd.Series, counts: Counter[str]) -> str:
         return ""
     rarest = min(alike[0], key=counts.__getitem__)
     return (
-        "has labels that differ only in letter case, spacing or a last stop: "
+        "has labels that differ only in letter case, spacing or stray marks: "
         f"{'; '.join(map(name_values, alike[:3]))}. They are read as different. If they are the "
         f"same, spell them alike: {rarest!r} is in {name_rows(values.index[values == rarest])}."
     )

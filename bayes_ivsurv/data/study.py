@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from bayes_ivsurv.arrays import Flags, Floats, Integers
 from bayes_ivsurv.data.collinearity import check_collinearity
 from bayes_ivsurv.data.columns import Table, as_frame, column, is_missing, name_values, numbers
-from bayes_ivsurv.data.dates import holds_dates, needs_origin, times_since
+from bayes_ivsurv.data.dates import day_numbers, holds_dates, needs_origin, times_since
 from bayes_ivsurv.data.design import Design, make_design
 from bayes_ivsurv.data.groups import column_names, make_grouping
 from bayes_ivsurv.data.history import History, read_history
@@ -215,10 +215,11 @@ def prepare(
         last = visits.last if visits is not None and to_last_visit else responses[0].last_times
         segments, row, start = changes.segments(frame, last)
     design = make_design(rhs, segments)
+    doubts = day_numbers(table, kept, responses[0], timed)
     for name in dict.fromkeys(name for name in others if name not in terms.with_stated_levels):
-        for doubt in alike_labels(segments[name], name):
-            notes.append(doubt)
-            warn(doubt)
+        doubts += alike_labels(segments[name], name)
+    for doubt in doubts:
+        warn(doubt)
     counts = None if weights_column is None else frame[weights_column]
     return Study(
         formula=formula,
@@ -228,7 +229,7 @@ def prepare(
         covariates=design.matrix(frame),
         weights=check_weights(counts, len(frame), column=weights_column or "weights"),
         weights_column=weights_column,
-        notes=(*notes, *design.notes),
+        notes=(*notes, *doubts, *design.notes),
         table=table.copy(deep=False),
         kept=kept,
         visits=visits,

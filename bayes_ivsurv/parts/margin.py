@@ -27,6 +27,7 @@ from bayes_ivsurv.parts.prior_choice import PriorChoice
 from bayes_ivsurv.parts.priors import Prior
 
 _FLEXIBLE: dict[str, BaselineSpec] = {"spline": Spline(), "piecewise": Piecewise(), "step": Step()}
+MOST_STRATA = 1000  # Memory grows as the square of their number, and is over 15 GB by then.
 
 type RowsAndTimes = tuple[Integers, Floats]
 
@@ -101,6 +102,12 @@ class Margin:
             raise DataError(
                 f"baseline must be one of {', '.join([*_FLEXIBLE, *FAMILIES])}, or a Spline, "
                 f"Piecewise or Step; got {spec!r}."
+            )
+        if len(self.sample.strata) > MOST_STRATA:
+            raise DataError(
+                f"There are {len(self.sample.strata):,} strata, and the limit is {MOST_STRATA:,} "
+                "unless the baseline is parametric. If they are subjects or matched sets, use "
+                "MarginalCox with cluster=."
             )
         if self.link.needs_family:
             raise DataError(

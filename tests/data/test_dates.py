@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayes_ivsurv import DataError, read_table, times_since
+from bayes_ivsurv import DataError, DataWarning, read_table, times_since
 from bayes_ivsurv.data.study import prepare
 
 FORMULA = "Interval(left, right) ~ 1"
@@ -110,3 +110,16 @@ def test_a_historys_dates_count_from_each_subjects_origin():
     history = {"ID": [2, 1], "Time": ["03/02/2024", "04/01/2024"], "Dose": [1, 2]}
     study = prepare("Interval(left, right) ~ dose", table, history=history)
     assert study.history.table["time"].tolist() == [2, 10]
+
+
+@pytest.mark.parametrize(("first_day", "header"), [(45_000, "enrolled"), (23_000, "Origin")])
+def test_dates_that_were_saved_as_numbers_are_pointed_out(first_day, header):
+    table = {header: first_day + np.arange(3), "stop": first_day + np.array([30, 400, 90])}
+    with pytest.warns(DataWarning, match=f"start at {first_day + 30}, as dates do"):
+        prepare("Surv(stop) ~ 1", table)
+    assert not prepare(f"Surv(stop - {header}) ~ 1", table).notes
+    assert not prepare(f"Surv(stop, entry={header}) ~ 1", table).notes
+
+
+def test_a_coded_country_of_origin_is_no_date():
+    assert not prepare("Surv(t) ~ origin", {"t": [30, 400, 90], "origin": [1, 2, 3]}).notes

@@ -167,3 +167,9 @@ def test_a_separating_covariate_has_a_finite_posterior_that_is_flagged(separated
 def test_what_a_model_cannot_do_is_named(trial, make, message):
     with pytest.raises(biv.DataError, match=message):
         make(trial)
+
+
+def test_matched_sets_are_too_many_for_strata():
+    data = {"t": np.arange(1, 2003), "pair": np.arange(2002) // 2}
+    with pytest.raises(biv.DataError, match="1,001 strata, and the limit is 1,000"):
+        biv.Cox("Surv(t) ~ 1", data, strata="pair")

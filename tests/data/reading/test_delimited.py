@@ -40,6 +40,7 @@ def read(tmp_path_factory):
         EUROPEAN,
         EUROPEAN.replace("1200", "1.200"),
         CLEAN.replace("1200", '"1,200"'),
+        CLEAN.replace("7.5", "\uff17\uff0e\uff15"),
     ],
 )
 def test_saved_forms_read_alike(read, content):
