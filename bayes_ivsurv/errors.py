@@ -25,6 +25,11 @@ def warn(message: str, category: type[Warning] = DataWarning) -> None:
     warnings.warn(message, category, skip_file_prefixes=(_PACKAGE,))
 
 
+def counted(count: float, noun: str) -> str:
+    """``1 subject`` or ``2 subjects``. Weights can make the count a fraction."""
+    return f"{count:.10g} {noun}{'' if count == 1 else 's'}"
+
+
 def name_rows(labels: Iterable[object]) -> str:
     """Row labels for a message: ``row 3``, ``rows 3, 8`` or ``rows 1, 2, 3, 4, 5 and 9 more``."""
     labels = list(labels)

@@ -105,6 +105,8 @@ class Outcome:
             times["left"] = np.where(happened & self.inspected, 0.0, time)
             times["right"] = np.where(happened, time, np.inf)
             columns["left"] = columns["right"] = columns["time"]
+        else:
+            notes = _doubtful_blanks(times["left"], times["right"], columns["left"], frame.index)
         at_once = self.is_gap & (np.nan_to_num(times["left"]) == 0) & (times["right"] == 0)
         response = make_response(
             times["left"],
@@ -116,6 +118,23 @@ class Outcome:
             rows=frame.index,
         )
         return replace(response, right=np.where(at_once, 0, response.right)), notes
+
+
+def _doubtful_blanks(left: Floats, right: Floats, column: str, rows: pd.Index) -> tuple[str, ...]:
+    """Notes on the blank left ends that may be gaps in the data, and not open ends."""
+    blank, bounded = np.isnan(left), np.isfinite(right)
+    notes = []
+    if (blank & ~bounded).any():
+        notes.append(
+            f"{column!r} is blank, with no right end, in {name_rows(rows[blank & ~bounded])}. "
+            "Such a row is kept, and says nothing about this event time."
+        )
+    if (blank & bounded).any() and (left == 0).any():
+        notes.append(
+            f"{column!r} is blank in {name_rows(rows[blank & bounded])}, and 0 in others. A blank "
+            "is read as 0: the event came at any time before the right end."
+        )
+    return tuple(notes)
 
 
 def parse_outcomes(lhs: str) -> tuple[Outcome, ...]:

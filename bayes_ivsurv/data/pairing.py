@@ -15,7 +15,7 @@ from bayes_ivsurv.data.design import make_design
 from bayes_ivsurv.data.groups import make_grouping
 from bayes_ivsurv.data.pair_times import PairTimes
 from bayes_ivsurv.data.response import Response
-from bayes_ivsurv.errors import DataError, name_rows
+from bayes_ivsurv.errors import DataError, counted, name_rows
 
 MOST_DISCRETE_VALUES = 6
 _ORDINALS = ("first", "second")
@@ -57,8 +57,8 @@ def pairing_of(clustered: ClusteredStudy, strata: Sequence[str], bandwidth: Band
     if alone.any():
         lone = sample.rows[members[alone].max(axis=1)]
         doubts.append(
-            f"Left out {len(lone)} pairs with one time, which say nothing of the cross-ratio: "
-            f"{name_rows(lone)}."
+            f"Left out {counted(len(lone), 'pair')} with one time. One time says nothing of the "
+            f"cross-ratio: {name_rows(lone)}."
         )
     members = members[~alone]
 

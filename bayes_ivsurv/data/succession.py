@@ -15,19 +15,18 @@ from bayes_ivsurv.errors import DataError, name_rows
 
 RULES = {
     "direct": (
-        "{count:.10g} subjects had the second event with no first, at the time that the first was "
+        "{subjects} had the second event with no first, at the time that the first was "
         "censored. They count as censored for the first, so state probabilities ignore such events."
     ),
     "instant": (
-        "{count:.10g} subjects had both events at once. Their second gap is taken as "
-        "(0, {resolution:.6g}]."
+        "{subjects} had both events at once. Their second gap is taken as (0, {resolution:.6g}]."
     ),
     "inferred": (
-        "{count:.10g} subjects had the second event some time after the first was last ruled out. "
+        "{subjects} had the second event some time after the first was last ruled out. "
         "The first is taken to have come in between."
     ),
     "unsure": (
-        "{count:.10g} subjects were free of the second event some time after the first was last "
+        "{subjects} stayed free of the second event some time after the first was last "
         "ruled out. The first may or may not have come in between."
     ),
 }

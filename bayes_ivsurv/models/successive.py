@@ -15,7 +15,7 @@ from bayes_ivsurv.data.columns import Table
 from bayes_ivsurv.data.groups import margin_position
 from bayes_ivsurv.data.study import prepare
 from bayes_ivsurv.data.succession import RULES, default_resolution, succession_of
-from bayes_ivsurv.errors import DataError
+from bayes_ivsurv.errors import DataError, counted
 from bayes_ivsurv.estimate import Estimate
 from bayes_ivsurv.frequentist.successive import successive_mle
 from bayes_ivsurv.inference.program import Priors, Program, pointwise
@@ -111,7 +111,7 @@ class SuccessiveEvents(Regression):
             study, gaps=gaps, resolution=self.resolution, markov=markov
         )
         notes = [
-            RULES[rule].format(count=n, resolution=self.resolution)
+            RULES[rule].format(subjects=counted(n, "subject"), resolution=self.resolution)
             for rule, n in own.counts.items()
             if n
         ]
@@ -333,8 +333,8 @@ class SuccessiveEvents(Regression):
         notes = list(truncation_notes(self.margin, np.zeros(1, dtype=int)))
         if direct:
             notes.append(
-                f"State probabilities ignore the {direct:.10g} subjects who had the second event "
-                "with no first."
+                f"State probabilities ignore the {counted(direct, 'subject')} who had the second "
+                "event with no first."
             )
         if times.max() > end:
             notes.append(

@@ -43,6 +43,15 @@ def test_responses(data, response, left, right):
     assert (read.left.tolist(), read.right.tolist()) == (left, right)
 
 
+def test_a_blank_left_end_is_noted_where_it_may_be_a_gap(data):
+    formula = "Interval(lo, hi) ~ 1"
+    assert not prepare(formula, data).notes
+    (mixed,) = prepare(formula, data.assign(lo=[nan, 0, 3, 5])).notes
+    assert mixed.startswith("'lo' is blank in row p, and 0 in others")
+    (empty,) = prepare(formula, data.assign(lo=[nan, 1, nan, 5])).notes
+    assert empty.startswith("'lo' is blank, with no right end, in row r.")
+
+
 def test_start_is_the_entry_time(data):
     (read,) = prepare("Surv(x, t, d) ~ 1", data).responses
     assert read.entry.tolist() == [0.5, 2, 1, 4]

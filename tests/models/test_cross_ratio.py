@@ -166,7 +166,7 @@ def test_exchangeable_members_get_a_symmetric_surface():
     eyes = biv.datasets.load("retinopathy")
     model = biv.CrossRatio("Surv(time, status) ~ 1", eyes, cluster="id", surface=biv.Polynomial(2))
     assert list(model.mode().params.index) == ["Intercept", "t1 + t2", "t1^2 + t2^2", "t1*t2"]
-    with pytest.warns(biv.DataWarning, match="Left out 1 pairs"):
+    with pytest.warns(biv.DataWarning, match="Left out 1 pair with"):
         biv.CrossRatio("Surv(time, status) ~ 1", eyes[1:], cluster="id")
 
 

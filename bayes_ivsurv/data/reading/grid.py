@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from bayes_ivsurv.data.reading.cells import is_number
-from bayes_ivsurv.errors import DataError
+from bayes_ivsurv.errors import DataError, counted
 
 SAMPLE = 200
 
@@ -119,7 +119,7 @@ def _check_widths(header: Record, rows: list[Record]) -> None:
         shifted = len(row.cells) > max(usual, len(header.cells))
         if len(row.cells) < named or any(row.cells[len(header.cells) :]) or shifted:
             raise DataError(
-                f"Line {row.line} has {len(row.cells)} cells, but the header on line "
+                f"Line {row.line} has {counted(len(row.cells), 'cell')}, but the header on line "
                 f"{header.line} has {len(header.cells)}. Give every row one cell a column, quote "
                 "cells that hold the delimiter, and remove notes from below the table."
             )

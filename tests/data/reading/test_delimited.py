@@ -122,7 +122,7 @@ def test_messages_point_to_the_line(read):
         (" \n", "empty"),
         ("a,b\n", "no rows"),
         ("1,2\n3,4\n", "Add a header"),
-        ("a,b\n1,2\n3\n4,5\n", "Line 3 has 1 cells"),
+        ("a,b\n1,2\n3\n4,5\n", "Line 3 has 1 cell,"),
         ("a,b\n1,2\n3,4,5\n6,7\n", "Line 3 has 3 cells"),
         ("a,b\n1,2\n3,5,\n6,7\n", "Line 3 has 3 cells"),
         ("a,b\n1,2,x\n3,4,y\n", "Line 2 has 3 cells"),
