@@ -1,6 +1,7 @@
 """Finding a table's columns, and reading their cells as numbers."""
 
 import difflib
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any, Protocol
 
@@ -63,9 +64,28 @@ def _from_foreign(data: Any) -> Any:
 
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence, with a space before it, that offers the nearest name; empty if none is near."""
-    folded = {candidate.casefold().strip(): candidate for candidate in known}
-    nearest = difflib.get_close_matches(name.casefold().strip(), folded, n=1)
-    return f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
+    nearest = _nearest(name, known)
+    return "" if nearest is None else f" Did you mean {nearest!r}?"
+
+
+def bare(name: str) -> str:
+    """A header in lower case, without its brackets or a closing question mark or colon."""
+    return re.sub(r"[()\[\]]|[?:]\s*$", " ", name).strip().casefold()
+
+
+def _nearest(name: str, known: Iterable[str]) -> str | None:
+    folded = {bare(candidate): candidate for candidate in known}
+    near = difflib.get_close_matches(bare(name), folded, n=1)
+    near += [candidate for candidate in folded if candidate.startswith(f"{bare(name)} ")]
+    return folded[near[0]] if near else None
+
+
+def _in_a_formula(header: str | None) -> str:
+    """How to write a header that is not one word."""
+    if header is None or re.fullmatch(r"[\w.]+", header):
+        return ""
+    joined = "_".join(bare(header).split())
+    return f" In a formula, that is {joined if joined.isidentifier() else f'`{header}`'}."
 
 
 def name_values(values: Iterable[object]) -> str:
@@ -79,8 +99,9 @@ def column(frame: pd.DataFrame, name: str) -> pd.Series:
     """The one column of this name."""
     count = list(frame.columns).count(name)
     if count == 0:
+        hint = suggest(str(name), frame.columns) + _in_a_formula(_nearest(str(name), frame.columns))
         raise DataError(
-            f"The data have no column {name!r}.{suggest(str(name), frame.columns)} "
+            f"The data have no column {name!r}.{hint} "
             f"The columns are: {name_values(frame.columns) or 'none'}."
         )
     if count > 1:

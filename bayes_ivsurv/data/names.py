@@ -8,7 +8,7 @@ from difflib import SequenceMatcher
 
 import pandas as pd
 
-from bayes_ivsurv.data.columns import holds_numbers, name_values
+from bayes_ivsurv.data.columns import bare, holds_numbers, name_values
 from bayes_ivsurv.data.provenance import add_notes
 from bayes_ivsurv.errors import DataError, name_rows
 
@@ -47,7 +47,7 @@ def aligned(table: pd.DataFrame, wanted: Iterable[str]) -> pd.DataFrame:
 
 
 def _key(name: str) -> str:
-    return re.sub(r"[\s_]+", " ", _SPACING.sub("", name.strip().casefold()))
+    return re.sub(r"[\s_]+", " ", _SPACING.sub("", bare(name)))
 
 
 def alike_labels(values: pd.Series, name: str) -> list[str]:

@@ -10,7 +10,9 @@ from bayes_ivsurv.data.study import prepare
 FORMULA = "Interval(left, right) ~ treatment"
 
 
-@pytest.mark.parametrize("header", ["Last Visit", "LAST_VISIT", " last.visit ", "LastVisit"])
+@pytest.mark.parametrize(
+    "header", ["Last Visit", "LAST_VISIT", " last.visit ", "LastVisit", "Last (visit)?"]
+)
 def test_a_name_is_found_in_any_case_and_spacing(header):
     study = prepare("Surv(t) ~ last_visit", {"T": [1, 2], header: [3, 5]})
     assert study.design.names == ("last_visit",)
@@ -20,6 +22,16 @@ def test_a_name_is_found_in_any_case_and_spacing(header):
 @pytest.mark.parametrize(("name", "header"), [("t15", "t1.5"), ("cd4", "CD4-"), ("x_1_1", "x11")])
 def test_marks_that_mean_something_are_not_spacing(name, header):
     assert list(aligned(pd.DataFrame({header: [1]}), [name])) == [header]
+
+
+@pytest.mark.parametrize(
+    ("header", "written"), [("Age (years)", "age_years"), ("Age > 65", "`Age > 65`")]
+)
+def test_a_suggested_header_comes_with_its_spelling_in_a_formula(header, written):
+    table = {"t": [1, 2], header: [3, 5]}
+    with pytest.raises(biv.DataError, match=f"Did you mean .* that is {written}\\."):
+        prepare("Surv(t) ~ age", table)
+    assert prepare(f"Surv(t) ~ {written}", table).covariates.shape == (2, 1)
 
 
 def test_an_exact_name_wins_and_two_near_ones_are_refused():
