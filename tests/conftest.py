@@ -1,3 +1,5 @@
+import signal
+
 import matplotlib
 import numpy as np
 import pandas as pd
@@ -49,6 +51,14 @@ def trial():
 def trial_fit(trial):
     model = biv.Cox("Interval(left, right) ~ age + arm", trial, strata="site")
     return model.fit(seed=1, draws=500, progress=False)
+
+
+@pytest.fixture
+def _ctrl_c():
+    """A shell's background job starts with the signal ignored."""
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, usual)
 
 
 @pytest.fixture(autouse=True)

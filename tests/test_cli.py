@@ -138,6 +138,7 @@ def test_the_demo_leaves_another_analysis_alone(run, weibull_fit, tmp_path):
     assert (tmp_path / "fit.nc").read_bytes() == before
 
 
+@pytest.mark.usefixtures("_ctrl_c")
 def test_ctrl_c_while_writing_keeps_the_earlier_results(run, csv, tmp_path, monkeypatch):
     out = tmp_path / "out"
     run("fit", csv, FORMULA, "--method", "mode", "--out", out)

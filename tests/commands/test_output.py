@@ -38,6 +38,7 @@ def test_two_analyses_that_ran_at_once_are_both_kept(tmp_path):
     )
 
 
+@pytest.mark.usefixtures("_ctrl_c")
 def test_ctrl_c_cannot_part_the_files(tmp_path, monkeypatch):
     def interrupted(*paths, move=shutil.move):
         signal.raise_signal(signal.SIGINT)

@@ -142,9 +142,7 @@ def test_the_samples_law_is_the_mixture_of_its_pairs(fit, pairs):
 
 def test_exchangeable_members_keep_their_own_covariates_and_have_no_order():
     eyes = biv.datasets.load("retinopathy")
-    fit = biv.Copula("Surv(time, status) ~ trt", eyes, cluster="id").fit(
-        seed=1, draws=400, progress=False
-    )
+    fit = biv.Copula("Surv(time, status) ~ trt", eyes, cluster="id").fit(seed=1, progress=False)
     forth, back = fit.predict("joint_survival", times=[(10, 50), (50, 10)]).estimate
     assert forth == pytest.approx(back)
     table = fit.predict("joint_survival", {"id": ["p", "p"], "trt": [1, 0]}, [(50, 0), (0, 50)])

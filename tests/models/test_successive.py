@@ -175,9 +175,7 @@ def test_the_states_stack_and_the_second_gap_has_no_turnbull_beside_it(clayton, 
 
 def test_the_colon_datas_awkward_rows_are_counted():
     formula = "Surv(recurrence_day, recurred) + Surv(last_day, died) ~ 1"
-    fit = biv.SuccessiveEvents(formula, biv.datasets.load("colon")).fit(
-        seed=1, draws=400, progress=False
-    )
+    fit = biv.SuccessiveEvents(formula, biv.datasets.load("colon")).fit(seed=1, progress=False)
     assert fit.notes[0].startswith("38 subjects had the second event with no first")
     assert (
         fit.notes[1] == "5 subjects had both events at once. Their second gap is taken as (0, 1]."
