@@ -1,3 +1,4 @@
+import gc
 import signal
 
 import matplotlib
@@ -8,6 +9,8 @@ from hypothesis import settings
 
 import bayes_ivsurv as biv
 
+# At the usual threshold, a tenth of the time to compile goes on searching for garbage.
+gc.set_threshold(200_000)
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=15, database=None)
 settings.load_profile("seeded")
