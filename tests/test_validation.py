@@ -56,6 +56,11 @@ def test_a_long_case_is_kept_and_a_failure_reaches_the_page(monkeypatch, tmp_pat
     assert "| long: value | 2 | 1 | within 0.1 | FAILED |" in page.render([case], again)
 
 
+def test_no_two_cases_are_kept_in_one_place(cases, monkeypatch, tmp_path):
+    monkeypatch.setenv(running.FOLDER, str(tmp_path))
+    assert len({running.kept_at(name) for name in cases}) == len(cases)
+
+
 def misses(case):
     """The checks that fail by their numbers, and not through an error."""
     outcome = running.outcome_of(case)

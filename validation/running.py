@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import asdict, dataclass
+from hashlib import sha256
 from pathlib import Path
 
 import bayes_ivsurv as biv
@@ -38,7 +39,9 @@ class Outcome:
 def kept_at(name: str) -> Path | None:
     """Where the long run keeps what goes by this name; None if nothing is kept."""
     folder = os.environ.get(FOLDER)
-    return Path(folder, re.sub(r"\W+", "-", name).strip("-")) if folder else None
+    # The words alone would not tell an effect of 0.2 from one of -0.2.
+    words = [*re.findall(r"\w+", name), sha256(name.encode()).hexdigest()[:6]]
+    return Path(folder, "-".join(words)) if folder else None
 
 
 def outcome_of(case: Case, start_long: bool = True) -> Outcome:
