@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import stats
 
 import bayes_ivsurv as biv
+from bayes_ivsurv.arrays import Floats
 from validation.checks import Case, Check, near, shown
 from validation.correlated import WIDE
 from validation.studies.cell import (
@@ -32,6 +33,7 @@ from validation.studies.cell import (
 _RESAMPLES = 10
 _VISITS = np.arange(1.0, 11.0)
 _STATUS = "CurrentStatus(time, event1) + CurrentStatus(time, event2) ~ x"
+_ASSOCIATIONS = {1 / 3: (0.0003, 0.0563, 0.0589, 0.952), 0.5: (0.0019, 0.0557, 0.0567, 0.940)}
 
 
 def _p_values(design: Mapping[str, Any], seed: int) -> dict[str, float]:
@@ -79,6 +81,28 @@ def _association(tau: float, seed: int, fitter: Fitter) -> Mapping[str, pd.DataF
     return {PAPER: table, POSTERIOR: of_parameters(fitter(model), "tau")}
 
 
+def _least_spread(tau: float) -> float:
+    """The Cramer-Rao bound on the SD of tau in Table 3.1's design, were the margins known."""
+    visits = np.random.default_rng(0).uniform(0, (3.98, 6.02), (2, 100_000, 2)).cumsum(axis=2)
+    hazards = np.pad(0.1 * visits, ((0, 0), (0, 0), (1, 1)), constant_values=(0, np.inf))
+
+    def chances(tau: float) -> Floats:
+        """Of each subject's nine outcomes."""
+        theta = 2 * tau / (1 - tau)
+        first, second = np.exp(theta * hazards)
+        joint = (first[:, :, None] + second[:, None, :] - 1) ** (-1 / theta)
+        return np.diff(np.diff(joint, axis=1), axis=2)
+
+    slopes = (chances(tau + 1e-4) - chances(tau - 1e-4)) / 2e-4
+    return float((200 * (slopes**2 / chances(tau)).sum(axis=(1, 2)).mean()) ** -0.5)
+
+
+def _published_spreads() -> Iterator[Check]:
+    why = "does not reproduce: ours is the least SD that the stated design allows"
+    for tau, (_, spread, _, _) in _ASSOCIATIONS.items():
+        yield shown(f"SD of tau at {tau:.2g}", _least_spread(tau), spread, why)
+
+
 def _current_status(
     design: Mapping[str, Any], seed: int, fitter: Fitter
 ) -> Mapping[str, pd.DataFrame]:
@@ -112,10 +136,8 @@ def cases() -> Iterator[Case]:
         truth = {"effect": 0.5, "survival at 7": float(np.exp(-0.7)), CURVE: 0.0}
         name = f"Clayton pairs with tau 0.6, {baseline} baseline, n = 200"
         yield Cell(name, "marginal-cox", partial(_marginal, baseline), truth).case
-    for tau, figures in {
-        1 / 3: (0.0003, 0.0563, 0.0589, 0.952),
-        0.5: (0.0019, 0.0557, 0.0567, 0.940),
-    }.items():
+    yield Case("Wang (2006), Table 3.1", _published_spreads, "published")
+    for tau, figures in _ASSOCIATIONS.items():
         name = f"Wang (2006), Table 3.1, tau {tau:.2g}, n = 200"
         yield Cell(
             name,
