@@ -51,6 +51,10 @@ from bayes_ivsurv.results.surface_tests import surface_tests
 _CUBIC = Polynomial(3)
 # The bound of Fay and Graubard (2001), so that no one pair's variance grows over fourfold.
 _MOST_LEVERAGE = 0.75
+_NARROW_SPLINE = (
+    "In simulation, a tensor spline's bands cover less often than they claim, most of all where "
+    "one time is early and the other late. Publish the bands of a Polynomial or Regions."
+)
 
 
 class CrossRatio(Calibrated):
@@ -117,8 +121,11 @@ class CrossRatio(Calibrated):
         )
         size = len(pairs.names) + len(pairs.groups) * len(self._basis.to_user)
         few = self._check_subjects(calibrate, float(pairs.weights.sum()), size)
+        narrow = (_NARROW_SPLINE,) if calibrate and isinstance(self.surface, TensorKnots) else ()
+        for note in narrow:
+            warn(note)
         self.study = replace(
-            study, notes=(*study.notes, *self._pairing.doubts, *few, *self._scale_notes)
+            study, notes=(*study.notes, *self._pairing.doubts, *few, *narrow, *self._scale_notes)
         )
         self.exact = ExactSum(pairs, self._basis, self._centre)
         choice = PriorChoice(priors)

@@ -132,9 +132,9 @@ def test_groups_have_their_own_surfaces_which_are_compared_and_tested(frank, tmp
 
 def test_a_smoothed_surface_with_a_kernel_fits_and_reopens(tmp_path):
     data = biv.simulate.cross_ratio_design(100, design="clayton", covariate="continuous", seed=1)
-    fit = biv.CrossRatio(f"{PLAIN} ~ x", data, surface=biv.TensorSpline(1), bandwidth=0.2).fit(
-        seed=1, draws=1500, progress=False
-    )
+    with pytest.warns(biv.DataWarning, match="cover less often"):
+        model = biv.CrossRatio(f"{PLAIN} ~ x", data, surface=biv.TensorSpline(1), bandwidth=0.2)
+    fit = model.fit(seed=1, draws=1500, progress=False)
     assert list(fit.summary().index) == ["x", "smoothing"]
     fit.save(tmp_path / "fit.nc")
     loaded = biv.load(tmp_path / "fit.nc")
@@ -142,6 +142,14 @@ def test_a_smoothed_surface_with_a_kernel_fits_and_reopens(tmp_path):
     pd.testing.assert_frame_equal(loaded.predict("cross_ratio"), fit.predict("cross_ratio"))
     with pytest.raises(biv.DataError, match="degrees of freedom"):
         fit.model.tests()
+
+
+@pytest.mark.filterwarnings("ignore:In simulation")
+def test_a_search_stranded_at_no_smoothing_sets_out_again():
+    data = biv.simulate.cross_ratio_design(seed=3031896171805900178)
+    model = biv.CrossRatio(f"{PLAIN} ~ 1", data, surface=biv.TensorSpline())
+    fit = model.fit(method="laplace", seed=1, progress=False)
+    assert 0.1 < fit.summary().loc["smoothing"].iloc[0] < 3
 
 
 def test_right_truncation_is_left_truncation_in_reverse(frank):
