@@ -94,10 +94,6 @@ def posterior_mode(program: Program, kink: Kink | None = None) -> Mode:
     place = packing.place("coefficients_standardised")
     search = _Search(Program.posterior, np.ones(size), unbounded, place)
     summit = _find(search, program, np.zeros(size), kink)
-    if not summit.converged:
-        # A long step can strand the search where a scale is all but 0, and nothing is curved.
-        again = _find(search, program, np.clip(summit.point, -1, 1), kink)
-        summit = again if again.converged and again.value > summit.value else summit
     posterior, count = program.posterior(), len(program.layout.start)
 
     def parameters(point: Floats) -> Floats:

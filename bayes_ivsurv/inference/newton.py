@@ -1,6 +1,6 @@
 """Newton's method under bounds and linear constraints, for objectives with flat directions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -75,19 +75,33 @@ def maximise(
         promised = abs(here.gradient @ (_step(here, bounded, limits, 0.0) - here.point))
         if promised < tolerance:
             return replace(here, converged=True)
-        while damping < 1e12:
-            trial = _step(here, bounded, limits, damping)
+        for used, trial in _trials(here, bounded, limits, damping):
             # A point beside a pole of the objective may gain, and yet offer no way on.
             if objective(trial)[0] > here.value:
                 there = _survey(objective, trial, bounded)
                 if np.isfinite(there.curvature).all():
+                    damping = used / 10
                     break
-            damping = max(10 * damping, _FLATTEST)
         else:
             # Rounding hides any further gain.
             return replace(here, converged=bool(promised < 1e4 * tolerance))
-        here, damping = there, damping / 10
+        here = there
     return here
+
+
+def _trials(
+    here: Summit, bounded: Flags, limits: Floats, damping: float
+) -> Iterator[tuple[float, Floats]]:
+    """Ever shorter steps, each with its damping."""
+    trial = here.point
+    while damping < 1e12:
+        trial = _step(here, bounded, limits, damping)
+        yield damping, trial
+        damping = max(10 * damping, _FLATTEST)
+    # Damping is relative to the curvature, so where there is none the step is still long.
+    while 1 < np.abs(trial - here.point).max(initial=0) < np.inf:
+        trial = (here.point + trial) / 2
+        yield damping / 10, trial
 
 
 def _survey(objective: Objective, point: Floats, bounded: Flags) -> Summit:

@@ -36,3 +36,16 @@ def test_an_endless_slope_does_not_converge():
 def test_differences_stay_within_the_bounds():
     slopes = derivative(lambda x: np.sqrt(x) ** 4 + x, np.array([0.0, 3.0]), np.ones(2, dtype=bool))
     assert slopes == pytest.approx(np.diag([1, 7]), abs=1e-7)
+
+
+@pytest.mark.parametrize("start", [-32.0, -200.0])
+def test_a_search_climbs_a_slope_that_has_no_curvature(start):
+    """A gamma density in the logarithm of a scale that is all but 0."""
+
+    def objective(x):
+        return 3 * x[0] - 8 * np.exp(x[0]), 3 - 8 * np.exp(x)
+
+    with np.errstate(over="ignore"):
+        summit = maximise(objective, np.array([start]), np.zeros(1, dtype=bool))
+    assert summit.converged
+    assert summit.point[0] == pytest.approx(np.log(3 / 8), abs=1e-5)

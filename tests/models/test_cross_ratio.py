@@ -144,14 +144,6 @@ def test_a_smoothed_surface_with_a_kernel_fits_and_reopens(tmp_path):
         fit.model.tests()
 
 
-@pytest.mark.filterwarnings("ignore:In simulation")
-def test_a_search_stranded_at_no_smoothing_sets_out_again():
-    data = biv.simulate.cross_ratio_design(seed=3031896171805900178)
-    model = biv.CrossRatio(f"{PLAIN} ~ 1", data, surface=biv.TensorSpline())
-    fit = model.fit(method="laplace", seed=1, progress=False)
-    assert 0.1 < fit.summary().loc["smoothing"].iloc[0] < 3
-
-
 def test_right_truncation_is_left_truncation_in_reverse(frank):
     data = frank.query("event2 == 1").assign(
         until=np.random.default_rng(1).uniform(0.5, 3, frank.event2.sum())
