@@ -83,6 +83,14 @@ class Model(ABC):
         """The data and the model's structure, a line each."""
 
     @property
+    def corrections(self) -> tuple[str, ...]:
+        """For each correction to its posterior, what to say of a fit that was saved before it.
+
+        A file records how many there were, so only append.
+        """
+        return ()
+
+    @property
     def outcomes(self) -> Mapping[str, Outcome]:
         """Each event time's data, by name."""
         rows = np.arange(len(self.study.frame))

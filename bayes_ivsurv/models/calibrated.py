@@ -71,8 +71,10 @@ class Calibrated(Model):
 
     @cached_property
     def _calibrated(self) -> Program:
-        if not self.calibrate:
-            return self.program
+        return self._calibration() if self.calibrate else self.program
+
+    def _calibration(self) -> Program:
+        """The program with its pseudo-likelihood corrected."""
         mode = posterior_mode(replace(self.program, prior=self._weak_prior))
         curvature, variability = (
             curvature_at(self.program, mode.vector),

@@ -22,6 +22,7 @@ from bayes_ivsurv.frequentist.cross_ratio import pseudo_partial
 from bayes_ivsurv.inference.calibration import Calibration
 from bayes_ivsurv.inference.checked_compression import Compression, checked_compression
 from bayes_ivsurv.inference.program import JointPrior, Priors, Program
+from bayes_ivsurv.inference.smooth_calibration import MOST_LEVERAGE, calibrate_smooth
 from bayes_ivsurv.models.calibrated import Calibrated
 from bayes_ivsurv.models.clustered import clustered_outcomes
 from bayes_ivsurv.parts.effects import by_name, effects_prior
@@ -49,11 +50,9 @@ from bayes_ivsurv.results.quantities import check_numbers
 from bayes_ivsurv.results.surface_tests import surface_tests
 
 _CUBIC = Polynomial(3)
-# The bound of Fay and Graubard (2001), so that no one pair's variance grows over fourfold.
-_MOST_LEVERAGE = 0.75
-_NARROW_SPLINE = (
-    "In simulation, a tensor spline's bands cover less often than they claim, most of all where "
-    "one time is early and the other late. Publish the bands of a Polynomial or Regions."
+_SPLINE_CORRECTED = (
+    "This tensor spline was fitted with an earlier penalty and calibration, whose bands cover too "
+    "seldom. Fit it again from its data."
 )
 
 
@@ -121,12 +120,8 @@ class CrossRatio(Calibrated):
         )
         size = len(pairs.names) + len(pairs.groups) * len(self._basis.to_user)
         few = self._check_subjects(calibrate, float(pairs.weights.sum()), size)
-        narrow = (_NARROW_SPLINE,) if calibrate and isinstance(self.surface, TensorKnots) else ()
-        for note in narrow:
-            warn(note)
-        self.study = replace(
-            study, notes=(*study.notes, *self._pairing.doubts, *few, *narrow, *self._scale_notes)
-        )
+        notes = (*study.notes, *self._pairing.doubts, *few, *self._scale_notes)
+        self.study = replace(study, notes=notes)
         self.exact = ExactSum(pairs, self._basis, self._centre)
         choice = PriorChoice(priors)
         self._given_prior = self._prior_from(choice)
@@ -136,9 +131,7 @@ class CrossRatio(Calibrated):
         effects = effects_prior(
             self.layout.blocks[0], choice, "coefficients", ratio="relative_cross_ratio"
         )
-        return effects, surface_prior(
-            self.surface, self._basis, self.pairs.groups, choice, bool(self.pairs.names)
-        )
+        return effects, surface_prior(self.surface, self._basis, self.pairs, choice)
 
     def _program(self, likelihood: PseudoPartial, prior: tuple[Any, Any]) -> Program:
         effects, surface = prior
@@ -175,14 +168,26 @@ class CrossRatio(Calibrated):
     def _variability(self, vector: Floats, *, for_bands: bool = False) -> Floats:
         influence, weights = self.exact.influence(vector), self.pairs.weights
         plain = (influence.T * weights) @ influence
-        # A smoothed surface's prior holds the directions that single pairs would have leverage on.
-        if not for_bands or isinstance(self.surface, TensorKnots) or not np.isfinite(plain).all():
+        if not for_bands or not np.isfinite(plain).all():
             return plain
         # The fit moves towards a pair that has leverage, which shrinks that pair's own score.
         scaled = influence * self.layout.unit
         inverse = np.linalg.pinv((scaled.T * weights) @ scaled, hermitian=True)
-        leverage = np.minimum((scaled @ inverse * scaled).sum(axis=1), _MOST_LEVERAGE)
+        leverage = np.minimum((scaled @ inverse * scaled).sum(axis=1), MOST_LEVERAGE)
         return (influence.T * (weights / (1 - leverage))) @ influence
+
+    def _calibration(self) -> Program:
+        if not isinstance(self.surface, TensorKnots):
+            return super()._calibration()
+        raw, weak = self.compression.likelihood, self._weak_parts
+        excess, calibration = calibrate_smooth(
+            lambda by: self._program(raw.over(by), weak), self.exact.influence, self.pairs.weights
+        )
+        return replace(self._program(raw.over(excess), self._given_prior), calibration=calibration)
+
+    @property
+    def corrections(self) -> tuple[str, ...]:
+        return (_SPLINE_CORRECTED,) * isinstance(self.surface, TensorKnots)
 
     @property
     def _scale_notes(self) -> tuple[str, ...]:

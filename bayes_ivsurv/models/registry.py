@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Callable
 
-from bayes_ivsurv.errors import DataError, DataWarning
+from bayes_ivsurv.errors import DataError, DataWarning, warn
 from bayes_ivsurv.inference.sampling import Sampling
 from bayes_ivsurv.models.additive import AdditiveHazards
 from bayes_ivsurv.models.aft import AcceleratedFailureTime
@@ -67,6 +67,10 @@ def load(path: str | os.PathLike[str]) -> Fit:
             ):
                 raise ValueError(f"its draws of {block.name} do not match its model")
         sampling = Sampling(**about["sampling"])
-        return Fit(model, saved.trace, sampling, about["notes"], about["versions"])
+        missed = model.corrections[about.get("corrections", 0) :]
+        fit = Fit(model, saved.trace, sampling, [*about["notes"], *missed], about["versions"])
     except (LookupError, ValueError, TypeError, AttributeError) as error:
         raise storage.damaged(path, error) from error
+    for correction in missed:
+        warn(correction)
+    return fit

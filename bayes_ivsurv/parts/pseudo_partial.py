@@ -1,7 +1,7 @@
 """Hu's (2011) pseudo-partial likelihood: its graph, and its exact sum in bounded memory."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytensor.tensor as pt
@@ -44,6 +44,10 @@ class PseudoPartial:
     def pointwise(self, parameters: Parameters) -> Tensor:
         """The same, as a vector."""
         return self.total(parameters)[None]
+
+    def over(self, divisor: float) -> "PseudoPartial":
+        """The log pseudo-likelihood divided by a number."""
+        return replace(self, linear=self.linear / divisor, count=self.count / divisor)
 
 
 @dataclass(frozen=True, eq=False)

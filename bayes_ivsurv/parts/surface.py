@@ -54,7 +54,7 @@ def placed_surface(spec: object, pairs: PairTimes, exchangeable: bool) -> Surfac
     if not isinstance(surface, TensorSpline):
         return surface
     breaks = []
-    for times, weights in _events(pairs, surface.symmetric):
+    for times, weights in event_times(pairs, surface.symmetric):
         inner = surface.knots
         if isinstance(inner, int):
             shares = np.arange(1, inner + 1) / (inner + 1)
@@ -69,7 +69,7 @@ def placed_surface(spec: object, pairs: PairTimes, exchangeable: bool) -> Surfac
     return TensorKnots(breaks[0], breaks[1], surface.symmetric)
 
 
-def _events(pairs: PairTimes, pooled: bool) -> list[Events]:
+def event_times(pairs: PairTimes, pooled: bool) -> list[Events]:
     """Each member's event times and their weights."""
     weights = np.column_stack([pairs.weights] * 2)
     chosen = [pairs.event if pooled else pairs.event & (np.arange(2) == at) for at in (0, 1)]
@@ -84,7 +84,7 @@ def surface_basis(surface: Surface, pairs: PairTimes) -> SurfaceBasis:
         tensor[at][tuple(np.transpose(term))] = 1
     ones, identity = np.ones(len(tensor)), np.eye(len(tensor))
     if isinstance(surface, Polynomial):
-        return _orthonormal(surface, tensor, _events(pairs, surface.symmetric))
+        return _orthonormal(surface, tensor, event_times(pairs, surface.symmetric))
     if isinstance(surface, Regions):
         cuts = tuple(surface.cuts1), tuple(surface.cuts2)
         return SurfaceBasis(

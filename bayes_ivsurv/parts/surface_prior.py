@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 from scipy.linalg import block_diag
 
 from bayes_ivsurv.arrays import Floats, Tensor
+from bayes_ivsurv.data.pair_times import PairTimes
 from bayes_ivsurv.data.surfaces import Regions, Surface, TensorKnots
 from bayes_ivsurv.parts.effects import EffectsPrior
 from bayes_ivsurv.parts.parameters import Parameters
@@ -15,6 +16,7 @@ from bayes_ivsurv.parts.prior_choice import PriorChoice, PriorVector
 from bayes_ivsurv.parts.priors import Gamma, Normal, Prior
 from bayes_ivsurv.parts.pseudo_partial import SURFACE
 from bayes_ivsurv.parts.surface import SurfaceBasis
+from bayes_ivsurv.parts.surface_penalty import plane_and_bends
 
 _RATIO = "cross_ratio"
 
@@ -23,7 +25,7 @@ _RATIO = "cross_ratio"
 class SmoothSurfacePrior:
     """A level and a twisted plane, plus bends whose typical size is ``smoothing``.
 
-    The bends are normal, with second differences in each time as the penalty (Eilers and Marx
+    The bends are normal, with a penalty on differences in each time (Eilers and Marx
     2003). As with a baseline, the sampler measures each in its likely posterior standard deviation.
     """
 
@@ -71,16 +73,15 @@ def _vector(priors: list[Prior]) -> PriorVector:
 def surface_prior(
     surface: Surface,
     basis: SurfaceBasis,
-    groups: tuple[str, ...],
+    pairs: PairTimes,
     choice: PriorChoice,
-    centred: bool,
 ) -> EffectsPrior | SmoothSurfacePrior:
     """The user's priors where given, and the defaults elsewhere.
 
-    With covariates (``centred``), the summary's terms are at 0 and these priors are not. So then
+    With covariates, the summary's terms are at 0 and these priors are not. So then
     they do not go by the summary's names.
     """
-    size = len(basis.tensor)
+    size, groups, centred = len(basis.tensor), pairs.groups, bool(pairs.names)
     if isinstance(surface, Regions):
         priors = [
             choice.choose(name + " at mean" * centred, SURFACE, Normal(0, 2.5), ratio=_RATIO)
@@ -98,18 +99,10 @@ def surface_prior(
         priors = [level, *shape * (size - 1)] * len(groups)
         return EffectsPrior(SURFACE, "surface_term", _vector(priors), np.ones(len(priors)))
 
-    differences = [np.diff(basis.tensor, 2, axis=axis).reshape(size, -1) for axis in (1, 2)]
-    roughness, axes = np.linalg.eigh(sum(part @ part.T for part in differences))
-    rough = roughness > 1e-8
-    bends = axes[:, rough] / np.sqrt(roughness[rough])
-    bends *= np.sqrt(size) / np.linalg.norm(bends)
-    tilts = np.linalg.svd(axes[:, ~rough] - axes[:, ~rough].mean(axis=0))[0][
-        :, : (~rough).sum() - 1
-    ]
-    flat = np.column_stack([basis.constant, tilts * np.sqrt(size)])
+    flat, bends = plane_and_bends(basis, pairs, surface.symmetric)
     return SmoothSurfacePrior(
-        _vector([level, *shape * tilts.shape[1]] * len(groups)),
-        PriorVector.of([choice.choose("smoothing", "smoothing", Gamma(3, 8))]),
+        _vector([level, *shape * (flat.shape[1] - 1)] * len(groups)),
+        PriorVector.of([choice.choose("smoothing", "smoothing", Gamma(3, 3))]),
         block_diag(*[flat] * len(groups)),
         block_diag(*[bends] * len(groups)),
         np.zeros(bends.shape[1] * len(groups)),

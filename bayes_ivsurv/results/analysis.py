@@ -178,6 +178,10 @@ class Analysis(Protocol):
         """Its data and structure, a line each."""
 
     @property
+    def corrections(self) -> tuple[str, ...]:
+        """The corrections that its posterior has had."""
+
+    @property
     def outcomes(self) -> Mapping[str, Outcome]:
         """Each event time's data, by name."""
 

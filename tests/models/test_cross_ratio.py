@@ -132,8 +132,7 @@ def test_groups_have_their_own_surfaces_which_are_compared_and_tested(frank, tmp
 
 def test_a_smoothed_surface_with_a_kernel_fits_and_reopens(tmp_path):
     data = biv.simulate.cross_ratio_design(100, design="clayton", covariate="continuous", seed=1)
-    with pytest.warns(biv.DataWarning, match="cover less often"):
-        model = biv.CrossRatio(f"{PLAIN} ~ x", data, surface=biv.TensorSpline(1), bandwidth=0.2)
+    model = biv.CrossRatio(f"{PLAIN} ~ x", data, surface=biv.TensorSpline(1), bandwidth=0.2)
     fit = model.fit(seed=1, draws=1500, progress=False)
     assert list(fit.summary().index) == ["x", "smoothing"]
     fit.save(tmp_path / "fit.nc")

@@ -63,7 +63,6 @@ def large():
 @pytest.mark.parametrize(
     "surface", [biv.Polynomial(3), biv.Regions([0.3], [0.2, 0.6]), biv.TensorSpline(1)]
 )
-@pytest.mark.filterwarnings("ignore:In simulation")
 def test_compression_keeps_the_value_and_the_gradient(large, surface):
     model = biv.CrossRatio(f"{PLAIN} ~ x", large, surface=surface)
     assert 3 * len(model.compression.likelihood.count) < model.compression.exact_terms

@@ -34,11 +34,16 @@ _DIAGONALS = {
 }
 
 
-def _points(truncated: bool) -> dict[str, tuple[float, float]]:
+def _points(design: str, truncated: bool = False) -> dict[str, tuple[float, float]]:
     """Every pair of quartiles of the observed times."""
-    large = biv.simulate.cross_ratio_design(200_000, truncated=truncated, seed=0)
+    large = biv.simulate.cross_ratio_design(200_000, design=design, truncated=truncated, seed=0)
     quartiles = large[["time1", "time2"]].stack().quantile([0.25, 0.5, 0.75]).round(2)
     return {f"at ({s:g}, {t:g})": (s, t) for s, t in product(quartiles, repeat=2)}
+
+
+def _truth(design: str, points: Mapping[str, Any]) -> dict[str, float]:
+    true = partial(biv.simulate.true_cross_ratio, design)
+    return {name: float(np.log(true(*at))) for name, at in points.items()} | {BAND: 0.0}
 
 
 def _surface(
@@ -56,21 +61,29 @@ def _surface(
     values = pd.Series(design @ newton.params.to_numpy(), list(points))
     cov = pd.DataFrame(design @ newton.cov.to_numpy() @ design.T, values.index, values.index)
     tables[PAPER] = of_estimate(biv.Estimate("", values, cov, 0, newton.converged), *points)
-    tables[POSTERIOR] = _log_surface(fitter(calibrated, BAND_DRAWS), points)
-    tables["raw posterior"] = _log_surface(fitter(model(calibrate=False), RAW_DRAWS), points)
+    tables[POSTERIOR] = _log_surface(fitter(calibrated, BAND_DRAWS), "frank", points)
+    raw = fitter(model(calibrate=False), RAW_DRAWS)
+    tables["raw posterior"] = _log_surface(raw, "frank", points)
     return tables
 
 
-def _tensor(points: Mapping[str, Any], seed: int, fitter: Fitter) -> Mapping[str, pd.DataFrame]:
-    data = biv.simulate.cross_ratio_design(seed=seed)
+def _tensor(
+    design: str, points: Mapping[str, Any], seed: int, fitter: Fitter
+) -> Mapping[str, pd.DataFrame]:
+    data = biv.simulate.cross_ratio_design(design=design, seed=seed)
     model = biv.CrossRatio(f"{PLAIN} ~ 1", data, surface=biv.TensorSpline())
-    return {POSTERIOR: _log_surface(fitter(model, BAND_DRAWS), points)}
+    return {POSTERIOR: _log_surface(fitter(model, BAND_DRAWS), design, points)}
 
 
-def _log_surface(fit: biv.Fit, points: Mapping[str, Any]) -> pd.DataFrame:
+def _tensor_cell(name: str, design: str) -> Case:
+    points = _points(design)
+    return Cell(name, "cross-ratio", partial(_tensor, design, points), _truth(design, points)).case
+
+
+def _log_surface(fit: biv.Fit, design: str, points: Mapping[str, Any]) -> pd.DataFrame:
     times = np.array([*points.values()])
     draws = np.log(fit.draws("cross_ratio", times=times).to_numpy()[0])
-    band = of_band(draws, np.log(biv.simulate.true_cross_ratio("frank", *times.T)), BAND)
+    band = of_band(draws, np.log(biv.simulate.true_cross_ratio(design, *times.T)), BAND)
     return pd.concat([of_draws(dict(zip(points, draws.T, strict=True))), band])
 
 
@@ -96,21 +109,17 @@ def _cell(name: str, design: Mapping[str, Any], surface: Any, truth: Any, publis
 def cases() -> Iterator[Case]:
     """Two cells from each chapter, and a covariate that also acts on the margins."""
     for truncated, table in ((False, "1.1"), (True, "3.1")):
-        points = _points(truncated)
-        truth = {
-            n: float(np.log(biv.simulate.true_cross_ratio("frank", *at)))
-            for n, at in points.items()
-        }
+        points = _points("frank", truncated)
         yield Cell(
             f"Hu (2011), Table {table}, Frank, n = 400",
             "cross-ratio",
             partial(_surface, truncated, points),
-            truth | {BAND: 0.0},
+            _truth("frank", points),
             dict(zip(list(points)[::4], _DIAGONALS[truncated], strict=True)),
         ).case
         if not truncated:
-            name = "The same, with a tensor spline"
-            yield Cell(name, "cross-ratio", partial(_tensor, points), truth | {BAND: 0.0}).case
+            yield _tensor_cell("The same, with a tensor spline", "frank")
+            yield _tensor_cell("Hu's cosine design, with a tensor spline, n = 400", "cosine")
 
     # Table 1.3 is of the cross-ratio itself. These are its figures over the true value.
     third = _SPANS.terms[2][0]
