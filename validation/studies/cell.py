@@ -94,6 +94,7 @@ class Cell:
         method: How the posterior is found. For ``laplace``, its agreement with NUTS is checked.
         correct: Whether the model is the design's, so that the posterior must cover.
         reproduces: Whether the paper states its design fully, so that its figures must be met.
+        doubt: What is known to be wrong with the published figures, said if they are not met.
     """
 
     name: str
@@ -105,6 +106,7 @@ class Cell:
     method: str = "nuts"
     correct: bool = True
     reproduces: bool = False
+    doubt: str = ""
 
     @property
     def case(self) -> Case:
@@ -151,11 +153,8 @@ class Cell:
         joint = np.hypot(errors, ours[["mean_error", "sd_error", "coverage_error"]].fillna(0))
         gaps = (ours - row)[["bias", "sd", "coverage"]].abs() / joint.to_numpy()
         check = at_most(f"{what}, published", gaps.max(), ERRORS)
-        rule = (
-            "reproduces"
-            if check.passed
-            else f"does not reproduce: {gaps.idxmax().replace('sd', 'SD')}"
-        )
+        missed = ", as ".join(filter(None, [gaps.idxmax().replace("sd", "SD"), self.doubt]))
+        rule = "reproduces" if check.passed else f"does not reproduce: {missed}"
         return replace(
             check, rule=rule, passed=check.passed if self.reproduces else None, columns=_cells(row)
         )

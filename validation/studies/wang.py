@@ -146,6 +146,7 @@ def cases() -> Iterator[Case]:
             {"tau": tau},
             {"tau": figures},
             500,
+            doubt="the published one is under the least that the design allows",
         ).case
     yield Cell(
         "Wang (2006), Table 5.1, no effect, tau 0.33, n = 100",

@@ -46,10 +46,11 @@ def cases() -> Iterator[Case]:
             {"dependence": "markov", "shape": 2, "rate": 2},
             (0.8, 0.55),
             (-0.0062, 0.1162),
+            "the published one is over what 300 subjects allow",
         ),
-        "4-6, Clayton": ({"dependence": "clayton"}, (1, 0.1), (-0.0006, 0.0336)),
+        "4-6, Clayton": ({"dependence": "clayton"}, (1, 0.1), (-0.0006, 0.0336), ""),
     }
-    for label, (design, point, figures) in cells.items():
+    for label, (design, point, figures, doubt) in cells.items():
         name = _NAME.format(point)
         yield Cell(
             f"Wu (2007), Table {label}, n = 300",
@@ -58,4 +59,5 @@ def cases() -> Iterator[Case]:
             {name: float(biv.simulate.true_joint_cdf(*point, **design))},
             {name: (figures[0], figures[1], np.nan, np.nan)},
             500,
+            doubt=doubt,
         ).case
