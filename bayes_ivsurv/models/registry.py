@@ -71,6 +71,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
         fit = Fit(model, saved.trace, sampling, [*about["notes"], *missed], about["versions"])
     except (LookupError, ValueError, TypeError, AttributeError) as error:
         raise storage.damaged(path, error) from error
-    for correction in missed:
-        warn(correction)
+    for note in fit.notes:
+        if note in model.corrections:
+            warn(note)
     return fit

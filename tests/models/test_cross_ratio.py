@@ -1,4 +1,5 @@
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -141,6 +142,19 @@ def test_a_smoothed_surface_with_a_kernel_fits_and_reopens(tmp_path):
     pd.testing.assert_frame_equal(loaded.predict("cross_ratio"), fit.predict("cross_ratio"))
     with pytest.raises(biv.DataError, match="degrees of freedom"):
         fit.model.tests()
+
+
+def test_a_smoothed_surface_is_calibrated_to_the_sandwich():
+    data = biv.simulate.cross_ratio_design(600, design="clayton", covariate="binary", seed=1)
+    model = partial(biv.CrossRatio, f"{PLAIN} ~ x", data)
+    sandwich = model(surface=biv.Polynomial(1)).frequentist().se["x"]
+
+    def spread(**options):
+        fit = model(surface=biv.TensorSpline(1), **options).fit(seed=1, progress=False)
+        return fit.summary().loc["x", "sd"]
+
+    assert spread() == pytest.approx(sandwich, rel=0.12)
+    assert spread(calibrate=False) < 0.8 * sandwich
 
 
 def test_right_truncation_is_left_truncation_in_reverse(frank):

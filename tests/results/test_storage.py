@@ -104,6 +104,7 @@ def test_newer_damaged_foreign_and_missing_files_are_told_apart(path, tmp_path):
 
 
 @pytest.mark.parametrize("name", sorted(file.stem for file in SAVED.glob("*.nc")))
+@pytest.mark.filterwarnings("ignore:This tensor spline was fitted with an earlier")
 def test_files_of_every_format_still_predict_what_they_did(name):
     fit = biv.load(SAVED / f"{name}.nc")
     times = {"cox": [6, 18], "cross-ratio": [(0.3, 0.6)]}.get(fit.model.key, [0.5, 2])
@@ -113,3 +114,13 @@ def test_files_of_every_format_still_predict_what_they_did(name):
     expected = pd.read_csv(SAVED / f"{name}.csv")
     columns = ["estimate", "lower", "upper"]
     np.testing.assert_allclose(table[columns], expected[columns], rtol=1e-9)
+
+
+def test_a_fit_saved_before_a_correction_says_so_even_after_it_is_saved_again(tmp_path):
+    with pytest.warns(biv.DataWarning, match="Fit it again"):
+        old = biv.load(SAVED / "format1_cross_ratio_spline.nc")
+    assert "Fit it again" in str(old)
+    old.save(tmp_path / "again.nc")
+    with pytest.warns(biv.DataWarning, match="Fit it again"):
+        again = biv.load(tmp_path / "again.nc")
+    assert again.notes == old.notes
