@@ -46,7 +46,7 @@ def cases() -> Iterator[Case]:
             {"dependence": "markov", "shape": 2, "rate": 2},
             (0.8, 0.55),
             (-0.0062, 0.1162),
-            "the published one is over what 300 subjects allow",
+            "the published one is 4 times the most that a proportion of 300 can have",
         ),
         "4-6, Clayton": ({"dependence": "clayton"}, (1, 0.1), (-0.0006, 0.0336), ""),
     }
