@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_ivsurv.inference.mode import posterior_mode
+from bayes_ivsurv.inference.mode import Maximum, Mode, likelihood_mode, posterior_mode
 from bayes_ivsurv.inference.program import Program
 from bayes_ivsurv.parts.compression import EXACT, LEVELS, compress
 from bayes_ivsurv.parts.pseudo_partial import ExactSum, PseudoPartial
@@ -13,6 +13,7 @@ from bayes_ivsurv.parts.pseudo_partial import ExactSum, PseudoPartial
 TOLERANCE = 2e-4
 _PROBES, _REACH = 3, 1.6
 _LARGE = 3000  # with more pairs, a failed level costs more time than the coarse ones save
+_MOST_SEARCHED = 10_000_000  # terms times parameters, beyond which a search takes minutes
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,3 +48,28 @@ def checked_compression(
         if error <= TOLERANCE:
             return Compression(likelihood, terms, float(error))
     return Compression(*compress(exact, EXACT), 0.0)
+
+
+def checked_maximum(
+    exact: ExactSum,
+    compression: Compression,
+    program_for: Callable[[PseudoPartial], Program],
+    mode: Mode,
+) -> Maximum:
+    """The compressed sum's maximum, ``mode``, or the exact sum's if they differ there.
+
+    With no prior, a spline's coefficients run far beyond where the compression was checked.
+    """
+    program = program_for(compression.likelihood)
+    with np.errstate(all="ignore"):
+        error = abs(program.log_likelihood()(mode.vector)[0] - exact.values(mode.vector[None])[0])
+    if error <= TOLERANCE:
+        return Maximum(program, mode)
+    if compression.exact_terms * exact.size > _MOST_SEARCHED:
+        note = (
+            f"This is the maximum of the compressed sum, which is out by {error:.2g} there. "
+            "frequentist() maximises the exact sum. The posterior is not affected."
+        )
+        return Maximum(program, mode, (note,))
+    program = program_for(compress(exact, EXACT)[0])
+    return Maximum(program, likelihood_mode(program))

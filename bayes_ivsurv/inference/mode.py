@@ -41,6 +41,15 @@ class Mode:
 
 
 @dataclass(frozen=True, eq=False)
+class Maximum:
+    """A mode as it is reported: with the program that it maximises, and what to say of it."""
+
+    program: Program
+    mode: Mode
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
 class Kink:
     """An additive hazard's minimum over rows, which makes the objective only piecewise smooth.
 

@@ -18,7 +18,7 @@ from bayes_ivsurv.data.columns import suggest
 from bayes_ivsurv.data.study import Study
 from bayes_ivsurv.errors import ConvergenceWarning, DataError, warn
 from bayes_ivsurv.estimate import Estimate
-from bayes_ivsurv.inference.mode import Kink, Mode, likelihood_mode, posterior_mode
+from bayes_ivsurv.inference.mode import Kink, Maximum, Mode, likelihood_mode, posterior_mode
 from bayes_ivsurv.inference.newton import derivative
 from bayes_ivsurv.inference.prior_draws import prior_draws
 from bayes_ivsurv.inference.program import Program
@@ -325,8 +325,8 @@ class Model(ABC):
                 0, and the standard errors hold them there.
         """
         self._require_one_model()
-        mode = self._likelihood_mode if flat else self._posterior_mode
-        layout = self.program.layout
+        found = self._flat_maximum if flat else Maximum(self.program, self._posterior_mode)
+        mode, layout = found.mode, self.program.layout
 
         def reported(scaled: Floats) -> Floats:
             rows = self.reported(layout.packing.split(scaled * layout.unit))
@@ -348,10 +348,10 @@ class Model(ABC):
             method="flat-prior mode" if flat else "posterior mode",
             params=params,
             cov=pd.DataFrame(root @ root.T, params.index, params.index),
-            loglik=float(self.program.log_likelihood()(mode.vector)[0]),
+            loglik=float(found.program.log_likelihood()(mode.vector)[0]),
             converged=not problems,
             baseline=blocks.get(WEIGHTS),
-            notes=(*problems, *self._constraint_notes()),
+            notes=(*problems, *found.notes, *self._constraint_notes()),
         )
 
     def frequentist(self, method: str | None = None, **options: Any) -> Estimate:
@@ -395,6 +395,10 @@ class Model(ABC):
     @cached_property
     def _likelihood_mode(self) -> Mode:
         return likelihood_mode(self.program, self._kink)
+
+    @cached_property
+    def _flat_maximum(self) -> Maximum:
+        return Maximum(self.program, self._likelihood_mode)
 
     @property
     def _estimated(self) -> tuple[Block, ...]:

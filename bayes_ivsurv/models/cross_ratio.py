@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,12 @@ from bayes_ivsurv.errors import DataError, warn
 from bayes_ivsurv.estimate import Estimate
 from bayes_ivsurv.frequentist.cross_ratio import pseudo_partial
 from bayes_ivsurv.inference.calibration import Calibration
-from bayes_ivsurv.inference.checked_compression import Compression, checked_compression
+from bayes_ivsurv.inference.checked_compression import (
+    Compression,
+    checked_compression,
+    checked_maximum,
+)
+from bayes_ivsurv.inference.mode import Maximum
 from bayes_ivsurv.inference.program import JointPrior, Priors, Program
 from bayes_ivsurv.inference.smooth_calibration import MOST_LEVERAGE, calibrate_smooth
 from bayes_ivsurv.models.calibrated import Calibrated
@@ -155,6 +160,11 @@ class CrossRatio(Calibrated):
     def program(self) -> Program:  # type: ignore[override]
         """The graphs, on the compressed sum."""
         return self._program(self.compression.likelihood, self._given_prior)
+
+    @cached_property
+    def _flat_maximum(self) -> Maximum:
+        program_for = partial(self._program, prior=self._given_prior)
+        return checked_maximum(self.exact, self.compression, program_for, self._likelihood_mode)
 
     @property
     def _weak_parts(self) -> tuple[Any, Any]:
@@ -344,7 +354,7 @@ class CrossRatio(Calibrated):
             raise DataError(
                 "A smoothed surface has no fixed degrees of freedom. Test a Polynomial or Regions."
             )
-        mode = self._likelihood_mode
+        mode = self._flat_maximum.mode
         if not mode.summit.converged or self.unbounded():
             raise DataError(
                 "The pseudo-likelihood has no finite maximum to test. Simplify the surface."

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import bayes_ivsurv as biv
+from bayes_ivsurv.inference import checked_compression
 from bayes_ivsurv.parts import pseudo_partial
 
 PLAIN = "Surv(time1, event1) + Surv(time2, event2)"
@@ -155,6 +156,17 @@ def test_a_smoothed_surface_is_calibrated_to_the_sandwich():
 
     assert spread() == pytest.approx(sandwich, rel=0.12)
     assert spread(calibrate=False) < 0.8 * sandwich
+
+
+def test_a_splines_flat_mode_is_that_of_the_exact_sum_or_says_that_it_is_not(monkeypatch):
+    data = biv.simulate.cross_ratio_design(design="clayton", covariate="binary", effect=0.5, seed=3)
+    model = partial(biv.CrossRatio, f"{PLAIN} ~ x", data, surface=biv.TensorSpline())
+    mode, newton = model().mode(flat=True), model().frequentist()
+    assert mode.params["x"] == pytest.approx(newton.params["x"], abs=1e-3 * newton.se["x"])
+    assert mode.loglik == pytest.approx(newton.loglik, abs=1e-4)
+    assert not mode.notes
+    monkeypatch.setattr(checked_compression, "_MOST_SEARCHED", 0)
+    assert "compressed sum, which is out by" in model().mode(flat=True).notes[0]
 
 
 def test_right_truncation_is_left_truncation_in_reverse(frank):
