@@ -13,7 +13,7 @@ from bayes_ivsurv.parts.pseudo_partial import ExactSum, PseudoPartial
 TOLERANCE = 2e-4
 _PROBES, _REACH = 3, 1.6
 _LARGE = 3000  # with more pairs, a failed level costs more time than the coarse ones save
-_MOST_SEARCHED = 10_000_000  # terms times parameters, beyond which a search takes minutes
+_MOST_SEARCHED = 10_000_000  # terms times parameters; it bounds the exact search's time and memory
 
 
 @dataclass(frozen=True, eq=False)
