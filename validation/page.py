@@ -28,6 +28,9 @@ check, and resumes if it is stopped. `make validate` runs the quick ones, up to
 `python -m validation --full WORD` runs the cases whose names hold that word, and
 `--full --so-far` writes the page from the long cases that have finished.
 
+The full run takes about 2 hours 20 minutes on two x86_64 cores, once `make test` has compiled
+the models.
+
 Some data sets may not ship. Set `BAYES_IVSURV_DATA` to a folder of the files that
 `validation/data.py` names. Without it, their cases are skipped and say so.
 """
