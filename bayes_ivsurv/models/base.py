@@ -83,12 +83,12 @@ class Model(ABC):
         """The data and the model's structure, a line each."""
 
     @property
-    def corrections(self) -> tuple[str, ...]:
-        """For each correction to its posterior, what to say of a fit that was saved before it.
+    def corrections(self) -> Mapping[str, str]:
+        """For each correction to this posterior, what to say of a fit that was saved before it.
 
-        A file records how many there were, so only append.
+        A file records their names, so a name never changes.
         """
-        return ()
+        return {}
 
     @property
     def outcomes(self) -> Mapping[str, Outcome]:

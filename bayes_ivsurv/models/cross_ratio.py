@@ -196,8 +196,8 @@ class CrossRatio(Calibrated):
         return replace(self._program(raw.over(excess), self._given_prior), calibration=calibration)
 
     @property
-    def corrections(self) -> tuple[str, ...]:
-        return (_SPLINE_CORRECTED,) * isinstance(self.surface, TensorKnots)
+    def corrections(self) -> Mapping[str, str]:
+        return {"tensor spline": _SPLINE_CORRECTED} if isinstance(self.surface, TensorKnots) else {}
 
     @property
     def _scale_notes(self) -> tuple[str, ...]:

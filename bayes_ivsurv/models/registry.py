@@ -67,11 +67,13 @@ def load(path: str | os.PathLike[str]) -> Fit:
             ):
                 raise ValueError(f"its draws of {block.name} do not match its model")
         sampling = Sampling(**about["sampling"])
-        missed = model.corrections[about.get("corrections", 0) :]
+        # Files from before corrections had names count them, and there was only the one.
+        made = about.get("corrected", ["tensor spline"] * about.get("corrections", 0))
+        missed = [note for name, note in model.corrections.items() if name not in made]
         fit = Fit(model, saved.trace, sampling, [*about["notes"], *missed], about["versions"])
     except (LookupError, ValueError, TypeError, AttributeError) as error:
         raise storage.damaged(path, error) from error
     for note in fit.notes:
-        if note in model.corrections:
+        if note in model.corrections.values():
             warn(note)
     return fit

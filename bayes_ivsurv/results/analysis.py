@@ -178,7 +178,7 @@ class Analysis(Protocol):
         """Its data and structure, a line each."""
 
     @property
-    def corrections(self) -> tuple[str, ...]:
+    def corrections(self) -> Mapping[str, str]:
         """The corrections that its posterior has had."""
 
     @property

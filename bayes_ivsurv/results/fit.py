@@ -348,7 +348,7 @@ class Fit:
             "sampling": asdict(self.sampling),
             "notes": self.notes,
             "versions": self.versions,
-            "corrections": len(model.corrections),
+            "corrected": list(model.corrections),
         }
         storage.write(
             path, storage.Saved(description, {"data": model.study.frame, **frames}, self.trace)

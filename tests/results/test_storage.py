@@ -104,7 +104,7 @@ def test_newer_damaged_foreign_and_missing_files_are_told_apart(path, tmp_path):
 
 
 @pytest.mark.parametrize("name", sorted(file.stem for file in SAVED.glob("*.nc")))
-@pytest.mark.filterwarnings("ignore:This tensor spline was fitted with an earlier")
+@pytest.mark.filterwarnings("ignore:.*Fit it again")
 def test_files_of_every_format_still_predict_what_they_did(name):
     fit = biv.load(SAVED / f"{name}.nc")
     times = {"cox": [6, 18], "cross-ratio": [(0.3, 0.6)]}.get(fit.model.key, [0.5, 2])
