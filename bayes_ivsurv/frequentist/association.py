@@ -11,7 +11,7 @@ from bayes_ivsurv.frequentist.information import UNDETERMINED, absurd, invert
 from bayes_ivsurv.frequentist.jet_functions import affine, log1p
 from bayes_ivsurv.frequentist.jets import Form, Jet
 
-_EXTREME_ODDS = 1e3  # Tau is then within 0.001 of 1, or for Frank within 0.002 of 1 or -1.
+_EXTREME_ODDS = 1e5  # Tau is then within 1e-5 of 1, or for Frank within 2e-5 of 1 or -1.
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,6 +19,12 @@ def expm1_ratio(x: Tensor) -> Tensor:
     return pt.where(near, series, pt.expm1(far) / far)
 
 
+def log_expm1_ratio(x: Tensor) -> Tensor:
+    """Its logarithm, which does not overflow."""
+    rising = x > 0
+    return pt.where(rising, x, 0.0) + pt.log(expm1_ratio(pt.where(rising, -x, x)))
+
+
 def log1p_ratio(x: Tensor) -> Tensor:
     """``log1p(x) / x``, which is 1 at 0."""
     near = abs(x) < _SERIES

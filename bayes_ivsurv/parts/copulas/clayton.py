@@ -8,6 +8,7 @@ from bayes_ivsurv.parts.copulas.family import (
     Side,
     log_rectangle_share,
     log_strip_share,
+    surplus,
 )
 from bayes_ivsurv.parts.stable import expm1_ratio, log1p_ratio, ordered
 
@@ -36,6 +37,10 @@ class Clayton(CopulaFamily):
         return _unless_large(added, theta, self.log_corner(side.start, other, theta) - far), added
 
     def log_rectangle(self, a: Side, b: Side, theta: Tensor) -> Tensor:
+        (a, cost_a), (b, cost_b) = _nearer(a, b.start, theta), _nearer(b, a.start, theta)
+        return self._log_near_rectangle(a, b, theta) - (cost_a + cost_b)
+
+    def _log_near_rectangle(self, a: Side, b: Side, theta: Tensor) -> Tensor:
         drop_a, added_a = self._drop(a, b.start, theta)
         drop_b, added_b = self._drop(b, a.start, theta)
         near, far = self.log_corner(a.start, b.start, theta), self.log_corner(a.end, b.end, theta)
@@ -43,11 +48,18 @@ class Clayton(CopulaFamily):
         return near + log_rectangle_share(a, b, drop_a, drop_b, bend)
 
     def log_strip(self, a: Tensor, b: Side, theta: Tensor) -> Tensor:
+        b, cost = _nearer(b, a, theta)
         slope = theta * a + (1 + theta) * self.log_corner(b.start, a, theta)
-        return slope + log_strip_share(b, (1 + theta) * self._drop(b, a, theta)[0])
+        return slope + log_strip_share(b, (1 + theta) * self._drop(b, a, theta)[0]) - cost
 
     def log_density(self, a: Tensor, b: Tensor, theta: Tensor) -> Tensor:
         return pt.log1p(theta) + theta * (a + b) + (1 + 2 * theta) * self.log_corner(a, b, theta)
+
+
+def _nearer(side: Side, other: Tensor, theta: Tensor) -> tuple[Side, Tensor]:
+    """The side, shifted up if it lies far below the other variable, and what that adds to a log."""
+    move = surplus(side, other - side.end, theta)
+    return Side(side.start + move, side.rise, side.is_open), theta * move
 
 
 def _unless_large(x: Tensor, theta: Tensor, difference: Tensor) -> Tensor:

@@ -8,8 +8,13 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import pytensor.tensor as pt
+from pytensor.gradient import disconnected_grad
 
 from bayes_ivsurv.arrays import Floats, Tensor
+from bayes_ivsurv.parts.stable import share
+
+# exp(-_FAR) is lost in rounding beside 1, and yet its square does not underflow.
+_FAR = 200.0
 
 
 @dataclass(frozen=True)
@@ -80,3 +85,14 @@ def log_rectangle_share(a: Side, b: Side, drop_a: Tensor, drop_b: Tensor, bend: 
 def log_strip_share(b: Side, drop: Tensor) -> Tensor:
     """The log of the share of a slope that is lost along a side, over which its log drops."""
     return pt.log(pt.where(b.is_open, 1.0, -pt.expm1(-drop)))
+
+
+def surplus(side: Side, distance: Tensor, theta: Tensor) -> Tensor:
+    """How far to move a side towards the other variable, which lies ``distance`` above its end.
+
+    Under strong dependence, a discordant pair's probability underflows. Long before that, its log
+    has come to fall by exactly theta for each unit of distance. So it is found with the side moved
+    nearer, less theta times the move. That holds for any such move, which thus needs no gradient.
+    """
+    beyond = pt.maximum(theta * distance - _FAR, 0.0)
+    return disconnected_grad(pt.where(side.is_open, 0.0, share(beyond, theta)))

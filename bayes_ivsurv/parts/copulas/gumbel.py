@@ -8,6 +8,7 @@ from bayes_ivsurv.parts.copulas.family import (
     Side,
     log_rectangle_share,
     log_strip_share,
+    surplus,
 )
 from bayes_ivsurv.parts.stable import fall, ordered, share
 
@@ -27,6 +28,7 @@ class Gumbel(CopulaFamily):
         return -_norm(a, b, theta)
 
     def log_rectangle(self, a: Side, b: Side, theta: Tensor) -> Tensor:
+        (a, cost_a), (b, cost_b) = _nearer(a, b.start, theta), _nearer(b, a.start, theta)
         near, far = _norm(a.start, b.start, theta), _norm(a.end, b.end, theta)
         past_a, past_b = _norm(a.end, b.start, theta), _norm(b.end, a.start, theta)
         added_a, added_b = _added(a, past_a, theta), _added(b, past_b, theta)
@@ -40,13 +42,14 @@ class Gumbel(CopulaFamily):
         last_a = fall(_added(a, far, theta), 1 / theta, rest_a)
         last_b = fall(_added(b, far, theta), 1 / theta, rest_b)
         bend = far * (rest_a * rest_b * both - last_a * last_b)
-        return log_rectangle_share(a, b, drop_a, drop_b, bend) - near
+        return log_rectangle_share(a, b, drop_a, drop_b, bend) - near - (cost_a + cost_b)
 
     def log_strip(self, a: Tensor, b: Side, theta: Tensor) -> Tensor:
+        b, cost = _nearer(b, a, theta)
         near, far = _norm(b.start, a, theta), _norm(b.end, a, theta)
         rise = far * fall(_added(b, far, theta), 1 / theta, near / far)
         drop = rise + (theta - 1) * pt.log1p(rise / near)
-        return (theta - 1) * pt.log(a / near) - near + log_strip_share(b, drop)
+        return (theta - 1) * pt.log(a / near) - near + log_strip_share(b, drop) - cost
 
     def log_density(self, a: Tensor, b: Tensor, theta: Tensor) -> Tensor:
         norm = _norm(a, b, theta)
@@ -55,6 +58,14 @@ class Gumbel(CopulaFamily):
             + pt.log1p((theta - 1) / norm)
             - norm
         )
+
+
+def _nearer(side: Side, other: Tensor, theta: Tensor) -> tuple[Side, Tensor]:
+    """The side, scaled up if it lies far below the other variable, and what that adds to a log."""
+    below = (side.end > 0) & (side.end < other)
+    move = surplus(side, pt.log(pt.where(below, share(other, side.end), 1.0)), theta)
+    stretch = pt.exp(move)
+    return Side(side.start * stretch, side.rise * stretch, side.is_open), theta * move
 
 
 def _norm(a: Tensor, b: Tensor, theta: Tensor) -> Tensor:
