@@ -34,10 +34,12 @@ class ModelOptions:
         association: Covariates of Kendall's tau, such as 'age + sex'.
         tau: For the informative model: a number, a prior such as 'Uniform(0, 0.5)', or a list such
             as 0,0.25,0.5 to sweep.
-        follow_up: For the informative model, the end of follow-up: a number or a column.
+        follow_up: For the informative and visits models, when follow-up ended: a number or column.
+        forced: For the visits model, a column that marks a forced inspection, such as a sacrifice.
         width_baseline: For the informative model, the baseline of the interval's width.
         history: A file of step changes in the covariates.
-        subject: The column that the history shares with the data, where that is not plain.
+        subject: The column whose rows are one subject's: start-stop rows, or a row a visit. It also
+            joins the history to the data.
         surface: The cross-ratio's, such as 'Polynomial(2)', 'Regions([12], [12])' or
             'TensorSpline()'.
         bandwidth: The cross-ratio's kernel, in a continuous covariate's units.
@@ -65,6 +67,7 @@ class ModelOptions:
     association: str | None = None
     tau: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None
     follow_up: str | None = None
+    forced: str | None = None
     width_baseline: str | None = None
     history: Path | None = None
     subject: str | None = None

@@ -11,6 +11,9 @@ from bayes_ivsurv.data.columns import Table, as_frame, column, is_missing, name_
 from bayes_ivsurv.data.dates import holds_dates, on_clock_of
 from bayes_ivsurv.data.groups import check_complete
 from bayes_ivsurv.data.names import aligned
+from bayes_ivsurv.data.response import Response
+from bayes_ivsurv.data.rounding import snapped, tied, typical, zeroed
+from bayes_ivsurv.data.visits import Visits
 from bayes_ivsurv.errors import DataError, name_rows
 
 TIME = "time"
@@ -34,21 +37,45 @@ class History:
         return list(self.table.columns[2:])
 
     def _owners(self, data: pd.DataFrame) -> Integers:
-        """Each change's row in the data, or -1."""
-        return pd.Index(data[self.subject]).get_indexer(self.table[self.subject])
+        """Each change's subject's first row in the data, or -1."""
+        first = np.flatnonzero(~data[self.subject].duplicated())
+        found = pd.Index(data[self.subject].iloc[first]).get_indexer(self.table[self.subject])
+        return np.append(first, -1)[found]
 
     def within(self, data: pd.DataFrame) -> "History":
         """The changes of these subjects alone."""
         return replace(self, table=self.table[self._owners(data) >= 0])
 
+    def before(self, data: pd.DataFrame, last: Floats) -> "History":
+        """The changes that come before each subject's last time."""
+        return replace(self, table=self.table[self.table[TIME] < last[self._owners(data)]])
+
+    def joined(self, other: "History | None") -> "History | None":
+        """These changes, found in the data's rows, with those that were given as a history."""
+        if other is None or not len(self.table):
+            return self if len(self.table) else other
+        for name in set(self.changing) & set(other.changing):
+            raise DataError(
+                f"{name!r} changes both in history and among a subject's rows. Give it once."
+            )
+        return replace(self, table=self.table.merge(other.table, "outer", [self.subject, TIME]))
+
+    def snapped(self, response: Response, visits: Visits | None) -> "History":
+        """A change that is at one of these times but for rounding is at that time."""
+        anchors = np.concatenate([response.left, response.right, response.entry, response.until])
+        anchors = anchors if visits is None else np.append(anchors, visits.times)
+        (times,) = tied(snapped(self.table[TIME].to_numpy(), anchors))
+        return replace(self, table=self.table.assign(**{TIME: times}))
+
     def started(self, data: pd.DataFrame) -> pd.DataFrame:
         """The data with the values that the history gives for time 0."""
-        data, owners = data.copy(), self._owners(data)
+        data = data.copy()
         for name in self.changing:
             first = ((self.table[TIME] == 0) & ~is_missing(self.table[name])).to_numpy()
             like = data[name] if name in data else self.table[name]
             values = np.array(data.get(name, np.full(len(data), None)), dtype=object)
-            values[owners[first]] = self.table[name].to_numpy(dtype=object)[first]
+            given = pd.Index(self.table[self.subject][first]).get_indexer(data[self.subject])
+            values[given >= 0] = self.table[name].to_numpy(dtype=object)[first][given[given >= 0]]
             data[name] = _typed(values, like)
         return data
 
@@ -84,9 +111,18 @@ def _typed(values: np.ndarray, like: pd.Series) -> pd.api.extensions.ExtensionAr
 
 
 def read_history(
-    history: Table, data: pd.DataFrame, covariates: Sequence[str], subject: str | None
+    history: Table,
+    data: pd.DataFrame,
+    covariates: Sequence[str],
+    subject: str | None,
+    *,
+    repeats: bool = False,
 ) -> History:
-    """Check a history against the data and the columns that the formula uses."""
+    """Check a history against the data and the columns that the formula uses.
+
+    Args:
+        repeats: Whether the data may have several rows for a subject.
+    """
     table = aligned(as_frame(history), [TIME, *covariates, subject or TIME])
     if TIME not in table or TIME in covariates:
         raise DataError(
@@ -111,20 +147,21 @@ def read_history(
     table = pd.concat([column(table, name) for name in (subject, TIME, *changing)], axis=1)
     table.attrs = {}
 
-    if data[subject].duplicated().any():
+    if not repeats and data[subject].duplicated().any():
         repeated = data.index[data[subject].duplicated(keep=False)]
         raise DataError(
             f"With history, the data have a row a subject. {subject!r} repeats in "
-            f"{name_rows(repeated)}."
+            f"{name_rows(repeated)}. A model gathers such rows if given subject={subject!r}."
         )
     owners = History(table, subject)._owners(data)
     _refuse(table, owners < 0, "has a subject who is not in the data")
     if holds_dates(table[TIME]):
         table[TIME] = on_clock_of(data, table[TIME], owners)
-    table[TIME] = times = numbers(table[TIME], f"Column {TIME!r} of history")
+    times = numbers(table[TIME], f"Column {TIME!r} of history")
+    table[TIME] = times = zeroed(times, typical(times))
     _refuse(table, ~(np.isfinite(times) & (times >= 0)), "needs a finite time that is not negative")
-    repeats = table.duplicated([subject, TIME], keep=False).to_numpy()
-    _refuse(table, repeats, "has two rows for one subject and time")
+    twice = table.duplicated([subject, TIME], keep=False).to_numpy()
+    _refuse(table, twice, "has two rows for one subject and time")
     return History(table, subject)
 
 

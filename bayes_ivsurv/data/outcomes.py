@@ -12,6 +12,7 @@ from bayes_ivsurv.data.columns import is_missing, name_values, numbers, suggest
 from bayes_ivsurv.data.expressions import Expression, bind, called, constant, make_expression, spell
 from bayes_ivsurv.data.groups import check_complete
 from bayes_ivsurv.data.response import Response
+from bayes_ivsurv.data.rounding import typical, zeroed
 from bayes_ivsurv.data.syntax import Source, parse, read_source
 from bayes_ivsurv.data.validation import make_response
 from bayes_ivsurv.data.visits import Visits, make_visits, visit_arguments
@@ -107,6 +108,9 @@ class Outcome:
             columns["left"] = columns["right"] = columns["time"]
         else:
             notes = _doubtful_blanks(times["left"], times["right"], columns["left"], frame.index)
+        if self.is_gap:
+            scale = typical(np.append(times["left"], times["right"]))
+            times |= {end: zeroed(times[end], scale) for end in _OPEN_ENDS}
         at_once = self.is_gap & (np.nan_to_num(times["left"]) == 0) & (times["right"] == 0)
         response = make_response(
             times["left"],

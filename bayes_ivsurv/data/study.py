@@ -1,6 +1,6 @@
 """A formula and a table, validated once into the arrays that every model starts from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,35 +10,39 @@ from numpy.typing import ArrayLike
 
 from bayes_ivsurv.arrays import Flags, Floats, Integers
 from bayes_ivsurv.data.collinearity import check_collinearity
-from bayes_ivsurv.data.columns import Table, as_frame, column, is_missing, name_values, numbers
-from bayes_ivsurv.data.dates import day_numbers, holds_dates, needs_origin, times_since
+from bayes_ivsurv.data.columns import Table, as_frame, column, name_values
+from bayes_ivsurv.data.dates import day_numbers
 from bayes_ivsurv.data.design import Design, make_design
 from bayes_ivsurv.data.groups import column_names, make_grouping
 from bayes_ivsurv.data.history import History, read_history
-from bayes_ivsurv.data.limits import check_size
 from bayes_ivsurv.data.names import aligned, alike_labels
 from bayes_ivsurv.data.outcomes import Outcome, VisitsOutcome, parse_outcomes, read_flags
 from bayes_ivsurv.data.paths import Paths
 from bayes_ivsurv.data.provenance import notes_of
+from bayes_ivsurv.data.repeats import repeated_subjects
 from bayes_ivsurv.data.response import Response
+from bayes_ivsurv.data.rounding import tied
 from bayes_ivsurv.data.sample import Sample
+from bayes_ivsurv.data.selection import complete_rows, gaps_in, select, weighs_something, with_times
+from bayes_ivsurv.data.subjects import Spells, Subjects, gather
 from bayes_ivsurv.data.syntax import split_formula
 from bayes_ivsurv.data.terms import parse_terms
 from bayes_ivsurv.data.validation import check_weights, one_per_row
 from bayes_ivsurv.data.visits import Visits
-from bayes_ivsurv.errors import DataError, name_rows, warn
+from bayes_ivsurv.errors import DataError, counted, warn
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """The rows to analyse.
+    """The rows to analyse. With ``subject``, there is one for each subject.
 
-    ``prepare(study.formula, study.frame, weights=study.weights_column, keep=...)`` gives the same
-    arrays again, so those are all that a saved fit needs.
+    ``formula``, ``frame``, ``weights_column`` and ``history_options`` give the same arrays again,
+    so those are all that a saved fit needs.
 
     Attributes:
         formula: As given.
-        frame: A copy of the rows kept and the columns used, with the user's row labels.
+        frame: A copy of the rows kept and the columns used, with the user's row labels. Of a
+            subject's several rows, it has the earliest.
         responses: One for each event time left of ``~``.
         design: Codes new data as ``frame`` was coded.
         covariates: Rows by coefficients, in the user's units, with no intercept.
@@ -48,10 +52,14 @@ class Study:
         table: The table as it was given. It is not saved with a fit.
         kept: The positions in it of the rows of ``frame``.
         visits: Every visit, if the response gives them.
-        history: The changes in the covariates, if any were given. ``frame`` has their first values.
+        history: The changes in the covariates, if there are any. ``frame`` has their first values.
         paths: The same as segments of time.
         segments: A row of ``frame`` for each of those segments; without a history, ``frame``
             itself.
+        seems_repeated: Whether some rows look like one subject's, though none was named.
+        subjects: How the rows were gathered, if any subject has several.
+        history_options: The keywords that give a model these subjects and their history again.
+            Where rows were gathered, ``data`` is among them and takes the place of ``frame``.
     """
 
     formula: str
@@ -68,27 +76,54 @@ class Study:
     history: History | None
     paths: Paths | None
     segments: pd.DataFrame
+    seems_repeated: bool
+    subjects: Subjects | None
+    history_options: Mapping[str, Any]
+
+    @property
+    def spells(self) -> Spells | None:
+        """The stretches of time at risk, if any subject has several."""
+        return None if self.subjects is None else self.subjects.spells
+
+    @property
+    def sample_rows(self) -> Integers:
+        """For each row of ``sample``, its position in ``frame``."""
+        return np.arange(len(self.frame)) if self.spells is None else self.spells.subject
+
+    @property
+    def _sample_frame(self) -> pd.DataFrame:
+        return self.frame if self.spells is None else self.spells.frame
 
     def sample(self, strata: Sequence[str] = ()) -> Sample:
         """The first response with its covariates, checked to be estimable.
 
+        It has a row for each of the ``spells``, where there are any.
+
         Args:
             strata: Columns, named in ``keep``, whose groups each have their own baseline.
         """
-        response, grouping = self.responses[0], make_grouping(self.frame, strata)
-        stratum, labels = grouping.codes(self.frame), grouping.labels
+        response, paths, covariates = self.responses[0], self.paths, self.covariates
+        if self.spells is not None:
+            response, paths = self.spells.response, paths and self.spells.paths(paths)
+            covariates = (
+                covariates[self.sample_rows]
+                if paths is None
+                else paths.covariates[paths.start == 0]
+            )
+        grouping = make_grouping(self._sample_frame, strata)
+        stratum, labels = grouping.codes(self._sample_frame), grouping.labels
         check_events(response, stratum, labels)
-        paths = self.paths or Paths.constant(self.covariates)
-        check_collinearity(paths.covariates, self.design.names, stratum[paths.row])
+        segments = paths or Paths.constant(covariates)
+        check_collinearity(segments.covariates, self.design.names, stratum[segments.row])
         return Sample(
             response=response,
-            covariates=self.covariates,
+            covariates=covariates,
             names=self.design.names,
-            weights=self.weights,
+            weights=self.weights[self.sample_rows],
             stratum=stratum,
             strata=labels,
-            rows=self.frame.index,
-            paths=self.paths,
+            rows=self._sample_frame.index,
+            paths=paths,
         )
 
     def only_sample(self, model: str, strata: Sequence[str] = ()) -> Sample:
@@ -105,13 +140,6 @@ class Study:
         return self.history is not None and name in self.history.changing
 
     @property
-    def history_options(self) -> dict[str, Any]:
-        """The keywords that give a model this history again."""
-        if self.history is None:
-            return {}
-        return {"history": self.history.table, "subject": self.history.subject}
-
-    @property
     def facts(self) -> dict[str, str]:
         """The formula and the size of the data, for one event time."""
         events = self.weights[self.responses[0].has_event].sum()
@@ -119,6 +147,9 @@ class Study:
             "Formula": self.formula,
             "Data": f"{self.weights.sum():.10g} subjects, {events:.10g} events",
         }
+        if self.subjects is not None:
+            count, name = len(self.subjects.rows), self.history_options["subject"]
+            lines["Rows"] = f"{count} {self.subjects.kind}, gathered by {name!r}"
         if self.history is not None:
             count, names = len(self.segments) - len(self.frame), ", ".join(self.history.changing)
             lines["History"] = f"{count} changes in {names} during follow-up"
@@ -140,9 +171,16 @@ class Study:
             return read_flags(cells.iloc[self.kept], f"Column {values!r}")
         return read_flags(one_per_row(values, keyword, self.table.index).iloc[self.kept], keyword)
 
+    def visit_flags(self, name: str) -> Flags:
+        """Subjects by visits: yes or no, from a column that was named in ``by_visit``."""
+        if self.subjects is None or self.subjects.visit_rows is None:
+            return read_flags(self.frame[name], f"Column {name!r}")[:, None]
+        flags = read_flags(self.subjects.rows[name], f"Column {name!r}")
+        return np.append(flags, False)[self.subjects.visit_rows]
+
     def stratum_of(self, newdata: Table, strata: Sequence[str]) -> Integers:
         """Each new row's position in ``sample(strata).strata``."""
-        return make_grouping(self.frame, strata).codes(as_frame(newdata))
+        return make_grouping(self._sample_frame, strata).codes(as_frame(newdata))
 
 
 def prepare(
@@ -152,9 +190,11 @@ def prepare(
     weights: str | ArrayLike | None = None,
     missing: str = "raise",
     keep: Sequence[str] = (),
+    by_visit: Sequence[str] = (),
     partial: bool = False,
     history: Table | None = None,
     subject: str | None = None,
+    doubt_repeats: bool = False,
     to_last_visit: bool = False,
     second_is_gap: bool = False,
 ) -> Study:
@@ -168,10 +208,12 @@ def prepare(
         missing: ``"raise"`` refuses rows with a missing value and ``"drop"`` leaves them out, with
             a warning. An interval's missing end is an open end, not a missing value.
         keep: Further columns that the model needs, such as strata or clusters.
+        by_visit: Further columns that may differ among a subject's visits.
         partial: Keep a row that lacks some of its several event times, but not all. A time that
             is lacking becomes ``(0, inf)``, which says nothing.
         history: Step changes in the covariates.
-        subject: The column that joins the history to the data, if that is not plain.
+        subject: The column whose rows are one subject's, and that joins the history to the data.
+        doubt_repeats: Without ``subject``, warn if some rows look like one subject's.
         to_last_visit: Keep the changes that come between a subject's event and its last visit.
         second_is_gap: The second response may be exactly 0, or missing where the first is not.
     """
@@ -182,40 +224,63 @@ def prepare(
         replace(o, is_gap=second_is_gap and at == 1) for at, o in enumerate(parse_outcomes(lhs))
     )
     terms, timed = parse_terms(rhs), tuple(name for own in outcomes for name in own.columns)
-    others = [*terms.columns, *column_names(keep)]
+    if not isinstance(subject, str | None):
+        raise DataError(f"subject must be a column's name; got {type(subject).__name__}.")
+    others = [*terms.columns, *column_names(keep), *by_visit]
     named = [name for name in (weights, subject) if isinstance(name, str)]
-    table, changes = _with_times(aligned(as_frame(data), [*timed, *others, *named]), timed), None
+    table, changes = with_times(aligned(as_frame(data), [*timed, *others, *named]), timed), None
     notes = notes_of(table)
     if history is not None:
-        changes = read_history(history, table, terms.columns, subject)
+        changes = read_history(history, table, terms.columns, subject, repeats=subject is not None)
         for name in set(changes.changing) & {*column_names(keep), *outcomes[0].columns}:
             raise DataError(f"{name!r} changes in history, so it cannot be a stratum or a time.")
-        table = changes.started(table)
-        others.append(changes.subject)
-    frame, weights_column = _select(table, [*timed, *others], weights)
+        table, subject = changes.started(table), changes.subject
+    others += [] if subject is None else [subject]
+    frame, weights_column = select(table, [*timed, *others], weights)
     kept = np.arange(len(table))
     if weights_column is not None:
-        kept = kept[_weighs_something(frame, weights_column, notes)]
+        kept = kept[weighs_something(frame, weights_column, notes)]
         others.append(weights_column)
     frame = frame.iloc[kept]
-    complete = _complete_rows(frame, _gaps(frame, outcomes, others, partial), missing, notes)
+    complete = complete_rows(frame, gaps_in(frame, outcomes, others, partial), missing, notes)
+    doubts = [] if subject is None else _partly_dropped(frame[subject], complete)
     frame, kept = frame[complete].copy(), kept[complete]
     frame.attrs = {}
 
-    responses = []
-    for outcome in outcomes:
-        if len(frame) < len(table):
-            outcome.check_coding_survives(table, frame)
-        response, remarks = outcome.read_where_recorded(frame)
-        responses.append(response)
-        notes.extend(remarks)
+    responses = _responses(outcomes, table, frame, notes)
     visits = outcomes[0].visits(frame) if isinstance(outcomes[0], VisitsOutcome) else None
+    options: dict[str, Any] = {} if subject is None else {"subject": subject}
+    if changes is not None:
+        changes = changes.within(frame)
+        options["history"] = changes.table
+    subjects, repeated = None, []
+    if len(outcomes) == 1 and subject is None and doubt_repeats:
+        repeated = repeated_subjects(table, kept, responses[0], frame.columns)
+        doubts += repeated
+    elif len(outcomes) == 1 and subject is not None and frame[subject].duplicated().any():
+        subjects = gather(
+            frame,
+            subject,
+            outcomes[0],
+            responses[0],
+            covariates=terms.columns,
+            strata=column_names(keep),
+            weights=weights_column,
+        )
+        options["data"], frame, kept = frame, frame.iloc[subjects.first], kept[subjects.first]
+        responses, visits = [subjects.response], subjects.visits
+        notes += subjects.notes
+        doubts += subjects.doubts
+
+    last = visits.last if visits is not None and to_last_visit else responses[0].last_times
+    if subjects is not None and subjects.history is not None:
+        changes = subjects.history.before(frame, last).joined(changes)
     segments, row, start = frame, None, None
     if changes is not None:
-        last = visits.last if visits is not None and to_last_visit else responses[0].last_times
+        changes = changes.snapped(responses[0], visits)
         segments, row, start = changes.segments(frame, last)
     design = make_design(rhs, segments)
-    doubts = day_numbers(table, kept, responses[0], timed)
+    doubts += day_numbers(table, kept, responses[0], timed)
     for name in dict.fromkeys(name for name in others if name not in terms.with_stated_levels):
         doubts += alike_labels(segments[name], name)
     for doubt in doubts:
@@ -233,10 +298,41 @@ def prepare(
         table=table.copy(deep=False),
         kept=kept,
         visits=visits,
-        history=None if changes is None else changes.within(frame),
+        history=changes,
         paths=None if row is None or start is None else Paths(row, start, design.matrix(segments)),
         segments=segments,
+        seems_repeated=bool(repeated),
+        subjects=subjects,
+        history_options=options,
     )
+
+
+def _responses(
+    outcomes: Sequence[Outcome], table: pd.DataFrame, frame: pd.DataFrame, notes: list[str]
+) -> list[Response]:
+    """Each event time of the rows kept. Times that are equal but for rounding are made equal."""
+    responses = []
+    for outcome in outcomes:
+        if len(frame) < len(table):
+            outcome.check_coding_survives(table, frame)
+        response, remarks = outcome.read_where_recorded(frame)
+        responses.append(response)
+        notes.extend(remarks)
+    if len(responses) == 1:
+        return responses
+    ends = tied(*(end for own in responses for end in (own.left, own.right, own.entry, own.until)))
+    return [Response(own.name, *ends[4 * at : 4 * at + 4]) for at, own in enumerate(responses)]
+
+
+def _partly_dropped(subject: pd.Series, complete: Flags) -> list[str]:
+    """A doubt if anyone lost some rows to missing values, and kept others."""
+    lost = subject[~complete]
+    count = lost[lost.isin(subject[complete])].nunique()
+    return [
+        f"The rows that were dropped leave {counted(count, 'subject')} with only some of their "
+        "follow-up. An event in such a row is lost, which biases the result if values are missing "
+        "more often then. If a blank means no change, fill it in."
+    ] * bool(count)
 
 
 def check_events(response: Response, stratum: Integers, labels: Sequence[str]) -> None:
@@ -252,88 +348,3 @@ def check_events(response: Response, stratum: Integers, labels: Sequence[str]) -
             f"There are no events in stratum {empty}, so its baseline cannot be estimated. "
             "Merge it with another stratum, or remove its rows."
         )
-
-
-def _with_times(table: pd.DataFrame, timed: tuple[str, ...]) -> pd.DataFrame:
-    """Dates in a response count from a column called ``origin``. With none, they are refused."""
-    dated = [name for name in timed if holds_dates(column(table, name))]
-    if not dated:
-        return table
-    if "origin" in timed or "origin" not in aligned(table, ["origin"]):
-        raise needs_origin(table, dated[0], timed)
-    return times_since(table, "origin")
-
-
-def _select(
-    table: pd.DataFrame, used: list[str], weights: str | ArrayLike | None
-) -> tuple[pd.DataFrame, str | None]:
-    """The columns used, the weights among them, and the name of the weights' column."""
-    names = list(dict.fromkeys([*used, weights] if isinstance(weights, str) else used))
-    for name in names:
-        column(table, name)
-    if len(table) == 0:
-        raise DataError("There are no rows to analyse.")
-    check_size(len(table), len(names))
-    frame = table[names]
-    if weights is None or isinstance(weights, str):
-        return frame, weights
-    # A Series that has the table's labels in another order is matched by label, as pandas would.
-    if isinstance(weights, pd.Series) and _same_labels(weights.index, table.index):
-        weights = weights.reindex(table.index)
-    fresh = "weights"
-    while fresh in table.columns:
-        fresh += "_"
-    values = numbers(one_per_row(weights, "weights", table.index), "weights")
-    return frame.assign(**{fresh: values}), fresh
-
-
-def _same_labels(first: pd.Index, second: pd.Index) -> bool:
-    return first.is_unique and second.is_unique and set(first) == set(second)
-
-
-def _weighs_something(frame: pd.DataFrame, name: str, notes: list[str]) -> Flags:
-    values = numbers(frame[name], f"Column {name!r}")
-    known = ~np.isnan(values)
-    if known.any():
-        check_weights(values[known], known.sum(), column=name, rows=frame.index[known])
-    zero = values == 0
-    if zero.any():
-        notes.append(
-            f"Left out {zero.sum()} of {len(frame)} rows for a weight of 0: "
-            f"{name_rows(frame.index[zero])}."
-        )
-    return ~zero
-
-
-def _gaps(
-    frame: pd.DataFrame, outcomes: Sequence[Outcome], others: list[str], partial: bool
-) -> dict[str, Flags]:
-    """For each column with any, the missing values that make a row unusable."""
-    excused = np.any([outcome.recorded(frame) for outcome in outcomes], axis=0) & partial
-    gaps = {
-        name: is_missing(frame[name]) & ~excused
-        for o in outcomes
-        if not o.is_gap
-        for name in o.required
-    }
-    gaps |= {name: is_missing(frame[name]) for name in others}
-    return {name: absent for name, absent in gaps.items() if absent.any()}
-
-
-def _complete_rows(
-    frame: pd.DataFrame, gaps: dict[str, Flags], missing: str, notes: list[str]
-) -> Flags:
-    if not gaps:
-        return np.ones(len(frame), dtype=bool)
-    where = "; ".join(f"{name!r} in {name_rows(frame.index[rows])}" for name, rows in gaps.items())
-    if missing == "raise":
-        raise DataError(
-            f'Values are missing: {where}. Fill them in, or pass missing="drop" to leave those '
-            "rows out."
-        )
-    incomplete = np.any(list(gaps.values()), axis=0)
-    if incomplete.all():
-        raise DataError(f"Every row has a missing value, which leaves none to analyse: {where}.")
-    notes.append(f"Dropped {incomplete.sum()} of {len(frame)} rows with missing values: {where}.")
-    warn(notes[-1])
-    return ~incomplete

@@ -9,10 +9,8 @@ from numpy.typing import ArrayLike
 from bayes_ivsurv.arrays import Flags, Floats
 from bayes_ivsurv.data.columns import numbers
 from bayes_ivsurv.data.response import Response
+from bayes_ivsurv.data.rounding import tied, typical, zeroed
 from bayes_ivsurv.errors import DataError, name_rows, warn
-
-# `until=8 - infect` may fall short of an event on the last day by a rounding error.
-_ROUNDING = 1e-12
 
 
 def make_response(
@@ -29,7 +27,8 @@ def make_response(
 
     A missing ``left`` is 0 and a missing ``right`` is infinity. An interval is cut to the window
     in which the event must lie, so left censoring after entry at E becomes ``(E, right]`` and
-    right censoring with truncation at U becomes ``(left, U]``.
+    right censoring with truncation at U becomes ``(left, U]``. Times that are equal but for
+    rounding are made equal, within a row and between rows.
 
     Args:
         left: One value a row.
@@ -51,14 +50,20 @@ def make_response(
     end = _vector(np.inf if until is None else until, repr(called["until"]), rows)
     lower[np.isnan(lower) | np.isneginf(lower)] = 0.0
     upper[np.isnan(upper)] = np.inf
-    rounded = np.isfinite(upper) & (upper > end) & (upper * (1 - _ROUNDING) <= end)
-    given = Response(name, lower, upper, start, np.where(rounded, upper, end))
+    last = np.where(np.isfinite(upper), upper, lower)
+    # A start that is all but 0 is measured against its own row's end, since times may span decades.
+    scale = np.where(last > 0, last, typical(last))
+    given = Response(name, *tied(zeroed(lower, scale), upper, zeroed(start, scale), end))
 
     _check_intervals(given, called, rows)
     _check_window(given, called, rows)
     _doubt_censoring_code(given, called["right"], rows)
     return Response(
-        name, np.maximum(lower, start), np.minimum(upper, given.until), start, given.until
+        name,
+        np.maximum(given.left, given.entry),
+        np.minimum(given.right, given.until),
+        given.entry,
+        given.until,
     )
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayes_ivsurv.arrays import Flags, Floats
 from bayes_ivsurv.data.response import Response
+from bayes_ivsurv.data.rounding import tied
 from bayes_ivsurv.errors import DataError, name_rows
 
 
@@ -22,6 +23,16 @@ class Visits:
     def last(self) -> Floats:
         """Each subject's last visit."""
         return np.fmax.reduce(self.times, axis=1)
+
+    @property
+    def stop_at_the_event(self) -> bool:
+        """Whether a visit that finds the event is the last one far more often than another is."""
+        made = ~np.isnan(self.times)
+        stops, happened = ~made[:, 1:][made[:, :-1]], self.happened[:, :-1][made[:, :-1]]
+        if happened.all() or not happened.any():
+            return False
+        error = stops.std() * np.sqrt(1 / happened.sum() + 1 / (~happened).sum())
+        return bool(stops[happened].mean() - stops[~happened].mean() > 3 * error)
 
     def response(self, name: str) -> Response:
         """The interval between the last visit without the event and the first with it."""
@@ -47,6 +58,7 @@ def visit_arguments(call: ast.Call) -> dict[str, ast.expr]:
 
 def make_visits(times: Floats, happened: Flags, rows: pd.Index) -> Visits:
     """Close up the visits that were not made, and check what is left."""
+    (times,) = tied(times)
     order = np.argsort(np.isnan(times), axis=1, kind="stable")
     times, happened = np.take_along_axis(times, order, 1), np.take_along_axis(happened, order, 1)
     made = ~np.isnan(times)

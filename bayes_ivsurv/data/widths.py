@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_ivsurv.arrays import Floats
 from bayes_ivsurv.data.response import Response
+from bayes_ivsurv.data.rounding import snapped, tied
 from bayes_ivsurv.data.sample import Sample
 from bayes_ivsurv.errors import DataError, name_rows
 
@@ -18,6 +19,7 @@ def width_sample(sample: Sample, follow_up: Floats) -> Sample:
     """
     times = sample.response
     last = np.where(times.has_event, times.right, times.left)
+    follow_up = snapped(follow_up, last)
     faults = {
         "has an exact time, which has no interval: use AdditiveHazards or Cox": times.exact,
         "is truncated, which this model cannot take": (times.entry > 0) | np.isfinite(times.until),
@@ -28,7 +30,7 @@ def width_sample(sample: Sample, follow_up: Floats) -> Sample:
     for fault, rows in faults.items():
         if rows.any():
             raise DataError(f"The subject in {name_rows(sample.rows[rows])} {fault}.")
-    width = np.where(times.has_event, times.right, follow_up) - times.left
+    (width,) = tied(np.where(times.has_event, times.right, follow_up) - times.left)
     response = Response(
         "width", width, np.where(times.has_event, width, np.inf), times.entry, times.until
     )

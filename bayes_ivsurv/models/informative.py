@@ -68,6 +68,7 @@ class InformativeCensoring(Regression):
         link: str = "additive",
         baseline: BaselineSpec = "spline",
         width_baseline: BaselineSpec = "spline",
+        subject: str | None = None,
         weights: str | ArrayLike | None = None,
         priors: GivenPriors = None,
         missing: str = "raise",
@@ -78,7 +79,20 @@ class InformativeCensoring(Regression):
                 f"width's coefficients depend on it, so it has no default; got {follow_up!r}."
             )
         keep = [follow_up] if isinstance(follow_up, str) else []
-        self.study = prepare(formula, data, weights=weights, missing=missing, keep=keep)
+        self.study = prepare(
+            formula,
+            data,
+            weights=weights,
+            missing=missing,
+            keep=keep,
+            subject=subject,
+            doubt_repeats=True,
+        )
+        if self.study.history is not None or self.study.spells is not None:
+            raise DataError(
+                "InformativeCensoring takes one interval a subject, with fixed covariates. For "
+                "covariates that change, or gaps in follow-up, use AdditiveHazards or Cox."
+            )
         self.follow_up, self.family = follow_up, copula_named(family)
         sample = self.study.only_sample("InformativeCensoring")
         ends = (
@@ -200,6 +214,7 @@ class InformativeCensoring(Regression):
             "link": self.margin.link.name,
             "baseline": frozen_baseline(self.margin),
             "width_baseline": frozen_baseline(self.width),
+            **self.study.history_options,
         }
 
     @property

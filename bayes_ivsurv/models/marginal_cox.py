@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 
 from bayes_ivsurv.arrays import Floats
 from bayes_ivsurv.data.clustering import Arrangement, ClusteredStudy
+from bayes_ivsurv.data.clusters import Clusters
 from bayes_ivsurv.data.columns import Table
+from bayes_ivsurv.data.repeats import continues
 from bayes_ivsurv.data.study import prepare
 from bayes_ivsurv.errors import ConvergenceWarning, DataError, warn
 from bayes_ivsurv.estimate import Estimate
@@ -34,6 +36,14 @@ _TRUNCATED = (
     "With truncation, the marginal Cox model assumes that each member was sampled on its own. If "
     "a cluster was enrolled only when all its members were event-free, use Copula."
 )
+
+
+def _selects_clusters(clusters: Clusters) -> bool:
+    """Whether a truncated time has a partner. One subject's start-stop rows are not partners."""
+    response = clusters.sample.response
+    fresh = ~continues(response, clusters.cluster)
+    truncated = np.isfinite(response.until) | (fresh & (response.entry > 0))
+    return bool((np.bincount(clusters.cluster, fresh)[clusters.cluster[truncated]] > 1).any())
 
 
 class MarginalCox(Calibrated, Clustered, OneMargin):
@@ -82,7 +92,7 @@ class MarginalCox(Calibrated, Clustered, OneMargin):
         notes = self._check_subjects(
             calibrate, float(self.clusters.weights.sum()), len(sample.names)
         )
-        if sample.response.entry.any() or np.isfinite(sample.response.until).any():
+        if _selects_clusters(self.clusters):
             warn(_TRUNCATED)
             notes += (_TRUNCATED,)
         self.study = replace(study, notes=study.notes + notes)

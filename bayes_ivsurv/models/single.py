@@ -7,19 +7,34 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_ivsurv.arrays import Floats
-from bayes_ivsurv.data.columns import Table
+from bayes_ivsurv.arrays import Floats, Integers
+from bayes_ivsurv.data.columns import Table, name_values
 from bayes_ivsurv.data.groups import column_names
 from bayes_ivsurv.data.study import prepare
-from bayes_ivsurv.errors import DataError
+from bayes_ivsurv.errors import DataError, warn
 from bayes_ivsurv.estimate import Estimate
 from bayes_ivsurv.frequentist.mle import mle
+from bayes_ivsurv.inference.program import Likelihood
 from bayes_ivsurv.models.regression import OneMargin, frozen_baseline
 from bayes_ivsurv.parts.baseline_specs import BaselineSpec
+from bayes_ivsurv.parts.by_subject import BySubject
 from bayes_ivsurv.parts.links import Link
 from bayes_ivsurv.parts.margin import Margin
 from bayes_ivsurv.parts.prior_choice import GivenPriors
-from bayes_ivsurv.results.analysis import Evidence, Population, Prediction, Request, Watched
+from bayes_ivsurv.results.analysis import (
+    Evidence,
+    Outcome,
+    Population,
+    Prediction,
+    Request,
+    Watched,
+)
+
+_NOT_A_HAZARD = "Covariates that change act on a hazard: use Cox or AdditiveHazards."
+_READ_AS_FIXED = (
+    "Each row's covariates are taken to have held since time 0. If they change from one of a "
+    f"subject's rows to the next, this model's coefficients are biased. {_NOT_A_HAZARD}"
+)
 
 
 class SingleTime(OneMargin):
@@ -33,7 +48,9 @@ class SingleTime(OneMargin):
         strata: One or more columns whose groups each have their own baseline.
         history: For ``Cox`` and ``AdditiveHazards``, step changes in the covariates: the subject's
             column, ``time``, and the values that hold after that time.
-        subject: The column that ``history`` shares with the data, where that is not plain.
+        subject: The column whose rows are one subject's: start-stop rows that follow on, or a row
+            for each visit. Covariates that change among them are a history. It also joins
+            ``history`` to the data.
         weights: Frequency weights: a column's name, or one value a row.
         priors: Priors by group or by parameter name.
         missing: ``raise``, or ``drop`` to leave out incomplete rows with a warning.
@@ -56,7 +73,7 @@ class SingleTime(OneMargin):
     ) -> None:
         self.strata = column_names(() if strata is None else strata)
         if history is not None and not self.link.acts_on_hazard:
-            raise DataError("Covariates that change act on a hazard: use Cox or AdditiveHazards.")
+            raise DataError(_NOT_A_HAZARD)
         self.study = prepare(
             formula,
             data,
@@ -65,9 +82,25 @@ class SingleTime(OneMargin):
             keep=self.strata,
             history=history,
             subject=subject,
+            doubt_repeats=True,
         )
+        if not self.link.acts_on_hazard:
+            self._require_fixed_covariates()
         self.sample = self.study.only_sample(type(self).__name__, self.strata)
         self._assemble(Margin(self.sample, self.link, baseline), priors)
+
+    def _require_fixed_covariates(self) -> None:
+        """Under this link, survival through a row depends on the covariates before its start."""
+        study = self.study
+        if study.history is not None:
+            raise DataError(
+                f"A subject's rows differ in {name_values(study.history.changing)}, and "
+                f"{type(self).__name__} describes whole lifetimes at fixed covariates. "
+                f"{_NOT_A_HAZARD}"
+            )
+        if study.design.names and study.responses[0].entry.any() and study.seems_repeated:
+            warn(_READ_AS_FIXED)
+            self.study = replace(study, notes=(*study.notes, _READ_AS_FIXED))
 
     @property
     def options(self) -> Mapping[str, Any]:
@@ -86,16 +119,31 @@ class SingleTime(OneMargin):
         return tuple(dict.fromkeys([*self.study.design.columns, *self.strata]))
 
     @property
+    def outcomes(self) -> Mapping[str, Outcome]:
+        response = self.sample.response
+        return {response.name: Outcome(response, self.sample.weights, self.study.sample_rows)}
+
+    @property
     def evidence(self) -> Evidence:
-        return Evidence(
-            "one event time",
-            self.margin.ends,
-            self.sample.weights,
-            lambda rows: self.margin.likelihood_of(rows, np.ones(len(rows))),
-        )
+        subject, ends = self.study.sample_rows, self.margin.ends
+
+        def likelihood(subjects: Integers) -> Likelihood:
+            rows = np.flatnonzero(np.isin(subject, subjects))
+            spells = self.margin.likelihood_of(rows, np.ones(len(rows)))
+            if self.study.spells is None:
+                return spells
+            return BySubject(spells, subjects.searchsorted(subject[rows]), np.ones(len(subjects)))
+
+        if self.study.spells is not None:
+            ends = np.add.reduceat(ends, np.unique(subject, return_index=True)[1])
+        return Evidence("one event time", ends, self.study.weights, likelihood)
 
     def watched(self) -> tuple[Sequence[Watched], Sequence[str]]:
-        return [self._everyone_watched()], ()
+        if self.study.spells is None:
+            return [self._everyone_watched()], ()
+        spells = np.arange(len(self.sample))
+        note = "Data are replicated for each unbroken stretch of a subject's follow-up."
+        return [self._watched(self.margin.response, spells, self.study.sample_rows)], [note]
 
     def _evaluate(self, request: Request, vectors: Floats, population: Population) -> Prediction:
         if request.margin not in (None, *self.outcomes):

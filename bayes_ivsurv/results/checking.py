@@ -38,8 +38,9 @@ def check(fit: "Fit", by: str | Sequence[str] | None, count: int, seed: int | No
     notes, tests, curves, tables_of_residuals = list(reasons), [], {}, []
     for watched in watching:
         name = watched.response.name * (len(model.outcomes) > 1)
-        own = residuals(watched, vectors).set_axis(model.study.frame.index[watched.rows])
-        tables_of_residuals.append(own.assign(margin=watched.response.name, position=watched.rows))
+        own = residuals(watched, vectors)
+        own.insert(own.shape[1] - 1, "margin", watched.response.name)
+        tables_of_residuals.append(own.set_axis(model.study.frame.index[own["position"]]))
         if not are_whole(watched.weights):
             notes.append("With fractional weights no row is a subject, so no data are replicated.")
             continue
@@ -82,7 +83,7 @@ def _columns(model: Analysis, by: str | Sequence[str] | None) -> list[str]:
         for name in columns:
             tables.groups_of(model, name, values=())
             if model.study.changes(name):
-                raise DataError(f"{name!r} changes in history, so it makes no groups of subjects.")
+                raise DataError(f"{name!r} changes over time, so it makes no groups of subjects.")
         return columns
     levels = {name: model.study.frame[name].nunique() for name in model.covariate_columns}
     usable = [

@@ -21,6 +21,7 @@ def residuals(watched: Watched, vectors: Floats) -> pd.DataFrame:
     Under the model that hazard, at the event, is a unit exponential. It lies between
     ``cox_snell_lower`` and ``cox_snell_upper``. The ``martingale`` residual is its expected value
     less its expected value given the interval, so a positive one is an early event.
+    ``position`` is the subject's in the study's frame.
     """
     seen = watched.response
     times = np.stack([seen.entry, seen.left, seen.right, seen.until])
@@ -29,12 +30,22 @@ def residuals(watched: Watched, vectors: Floats) -> pd.DataFrame:
     hazards = np.where(np.isinf(times), np.inf, 0.0)
     hazards[wanted] = sum(map(function, vectors)) / len(vectors)
     zero, lower, upper, limit = hazards - hazards[0]
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "cox_snell_lower": lower,
             "cox_snell_upper": upper,
             "cox_snell_limit": limit,
             "martingale": _mean_within(zero, limit) - _mean_within(lower, upper),
             "weight": watched.weights,
+            "position": watched.rows,
         }
     )
+    last = ~table["position"].duplicated(keep="last")
+    if last.all():
+        return table
+    # A subject's spells add up. Each but the last was survived.
+    earlier = table[~last].groupby("position").sum().reindex(table["position"][last], fill_value=0)
+    table = table[last].copy()
+    table.iloc[:, :3] += earlier[["cox_snell_lower"]].to_numpy()
+    table["martingale"] += earlier["martingale"].to_numpy()
+    return table

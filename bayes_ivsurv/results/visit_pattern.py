@@ -24,6 +24,10 @@ class VisitPattern:
         self._seen, self._origin = response, origin
         self.times = np.union1d(observed_times(response), [0, response.last_times.max()])
         bounded = response.has_event & ~response.exact
+        # Visits that end with the event say nothing of those that a later event would have had.
+        if schedule is not None:
+            stopped = Visits(schedule, schedule >= response.right[:, None]).stop_at_the_event
+            schedule = None if stopped else schedule
         if schedule is None and (bounded <= (response.left == response.entry)).all():
             inspection = np.where(bounded, response.right, response.left)[:, None]
             is_current_status = not response.exact.any() and np.isinf(response.until).all()
