@@ -18,6 +18,7 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Reruns the long cases that a change has touched, and writes docs/validation.md.
 validate-full: $(READY)
 	$(BIN)/python -m validation --full
 

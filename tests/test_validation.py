@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytensor.tensor as pt
 import pytest
 
@@ -11,6 +12,8 @@ from bayes_ivsurv.models.registry import MODELS
 from bayes_ivsurv.parts.copulas.clayton import Clayton
 from bayes_ivsurv.parts.links import HazardsLink
 from validation import checks, data, page, running, suite
+from validation.recording import Recorder
+from validation.studies.cell import PAPER, POSTERIOR, Cell
 
 
 @pytest.fixture(scope="module")
@@ -45,20 +48,69 @@ def test_every_model_has_a_mode_a_reference_and_a_coverage(cases):
         assert {case.model for case in cases.values() if case.kind in kinds} >= MODELS.keys()
 
 
-def test_a_long_case_is_kept_and_a_failure_reaches_the_page(monkeypatch, tmp_path):
-    monkeypatch.setenv(running.FOLDER, str(tmp_path))
-    values = iter([2.0, 1.0])
-    case = checks.Case(
-        "long", lambda: [checks.near("value", next(values), 1.0, 0.1)], "rates", "cox"
-    )
-    first, again = running.run([case]), running.run([case])
-    assert first == again
-    assert "| long: value | 2 | 1 | within 0.1 | FAILED |" in page.render([case], again)
+def test_no_two_cases_share_a_record(cases):
+    assert len({Recorder().path(name) for name in cases}) == len(cases)
 
 
-def test_no_two_cases_are_kept_in_one_place(cases, monkeypatch, tmp_path):
-    monkeypatch.setenv(running.FOLDER, str(tmp_path))
-    assert len({running.kept_at(name) for name in cases}) == len(cases)
+def test_every_record_is_of_a_long_case_and_can_be_judged(cases):
+    recorder = Recorder("read")
+    recorded = [case for case in cases.values() if case.is_long and recorder.read(case.name)]
+    assert {recorder.path(case.name) for case in recorded} == {*recorder.records.glob("*.json")}
+    assert all(running.outcome_of(case, recorder).checks for case in recorded)
+
+
+def verdicts(coverage=0.95, bias=0.0, **options):
+    """Of a cell whose two estimators did equally well, against a published row with no bias."""
+    row = {"bias": bias, "sd": 0.2, "coverage": coverage, "failed": 0}
+    row |= {"mean_error": 0.009, "sd_error": 0.006, "coverage_error": 0.012}
+    figures = {
+        "failures": vars(checks.at_most("replicates that failed", 0, 0)),
+        "rows": {f"{PAPER}|x": row, f"{POSTERIOR}|x": row},
+    }
+    cell = Cell("cell", "cox", None, {"x": 0}, {"x": (0, 0.2, 0.2, 0.95)}, **options)
+    return {check.name: check.verdict for check in cell.case.judged(figures)}
+
+
+def test_low_coverage_is_a_miss_even_if_the_papers_estimator_shares_it():
+    assert verdicts(0.92)["x, posterior"] == "passed"
+    assert verdicts(0.918)["x, posterior"] == "FAILED"
+
+
+def test_a_published_row_fails_when_it_stops_reproducing():
+    assert verdicts()["x, published"] == "passed"
+    assert verdicts(bias=0.05)["x, published"] == "FAILED"
+    assert verdicts(coverage=np.nan)["x, published"] == "FAILED"
+    assert verdicts(bias=0.05, unmet={"x": "a misprint"})["x, published"] == "not reproduced"
+
+
+def test_every_miss_is_listed_first_and_only_a_known_one_leaves_the_run_green():
+    def known():
+        return [checks.unreproduced(checks.near("tau", 0.47, 0.46, 0.001), "a misprint")]
+
+    assert passes(known)
+    assert not passes(lambda: [checks.unreproduced(checks.near("a", math.nan, 1, 1), "why")])
+    made = [
+        checks.Case("paper", known, "published"),
+        checks.Case("size", lambda: [checks.at_most("rate", 0.09, 0.08)], "rates"),
+        checks.Case("broken", lambda: 1 / 0, "behaviour"),
+    ]
+    listed = page.render(made, running.run(made)).split("## ")[1]
+    assert listed.startswith("Misses")
+    assert "| paper: tau | 0.47 | 0.46 | within 0.001; a misprint | not reproduced |" in listed
+    assert "| size: rate | 0.09 | 0.08 | at most | FAILED |" in listed
+    assert "ZeroDivisionError" in listed
+
+
+def test_the_gallery_has_a_row_for_each_case():
+    def cell(coverage):
+        yield checks.Check("mean", coverage, 0.9, "over", coverage > 0.9, {"mean": f"{coverage}"})
+        yield checks.Check("least", 0.85, 0.8, "over", True, {"least": "0.85"})
+
+    made = [checks.Case(f"{own}", lambda own=own: cell(own), "gallery") for own in (0.95, 0.89)]
+    assert (
+        "| Case | Mean | Least | Verdict |\n| --- | --- | --- | --- |\n"
+        "| 0.95 | 0.95 | 0.85 | 2 passed |\n| 0.89 | 0.89 | 0.85 | 1 passed, 1 FAILED |\n"
+    ) in page.render(made, running.run(made))
 
 
 def misses(case):

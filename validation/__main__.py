@@ -1,51 +1,79 @@
 """``python -m validation``: print each check beside its reference, and fail on a miss."""
 
 import argparse
-import os
 import sys
-from hashlib import sha256
 from pathlib import Path
+from typing import get_args
 
 from bayes_ivsurv.executors import cores, local_processes
 from bayes_ivsurv.files import write_text
 from validation import page, suite
-from validation.running import FOLDER, all_passed, run
+from validation.checks import Case, Kind
+from validation.recording import Recorder
+from validation.running import all_passed, outcome_of, run, tally
+from validation.sources import ROOT
 
-_ROOT = Path(__file__).parents[1]
+_EFFORTS = {
+    "--so-far": ("read", "run no long case, and show its record as it is"),
+    "--probe": ("probe", "probe the long cases whose sources have changed, and rerun none"),
+    "--rerun": ("rerun", "rerun the long cases from the start, even if they are current"),
+}
 
 
-def _folder_of_this_code() -> Path:
-    """So that a run resumes only what the same source began."""
-    paths = sorted([*_ROOT.glob("bayes_ivsurv/**/*.py"), *_ROOT.glob("validation/**/*.py")])
-    return (
-        _ROOT / "output/validation" / sha256(b"".join(map(Path.read_bytes, paths))).hexdigest()[:12]
-    )
-
-
-def main(arguments: list[str]) -> int:
-    """The status is 1 on a miss, and 2 if no case matches."""
+def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("python -m validation")
-    parser.add_argument("words", nargs="*", help="run only the cases whose names hold them all")
-    parser.add_argument(
-        "--full", action="store_true", help="add the long cases, and write the page"
-    )
-    parser.add_argument("--folder", type=Path, help="where the long cases are kept, to resume")
-    parser.add_argument("--so-far", action="store_true", help="start no long case; list the rest")
-    parser.add_argument("--workers", type=int, default=cores())
-    options = parser.parse_args(arguments)
+    add = parser.add_argument
+    add("words", nargs="*", help="a case's name, or words that the names must all hold")
+    add("--kind", action="append", choices=get_args(Kind.__value__), help="only cases of this kind")
+    add("--full", action="store_true", help="add the long cases; if all are chosen, write the page")
+    add("--list", action="store_true", help="list the long cases, with their state and CPU time")
+    efforts = parser.add_mutually_exclusive_group()
+    for flag, (effort, words) in _EFFORTS.items():
+        efforts.add_argument(flag, action="store_const", const=effort, dest="effort", help=words)
+    add("--folder", type=Path, default=Recorder.folder, help="keeps replicates, so as to resume")
+    add("--workers", type=int, default=cores(), help="how many processes")
+    return parser
+
+
+def _chosen(options: argparse.Namespace) -> list[Case]:
     cases = [
         case
         for case in suite.cases()
-        if (options.full or not case.is_long) and all(word in case.name for word in options.words)
+        if (case.is_long if options.list else options.full or not case.is_long)
+        and case.kind in (options.kind or [case.kind])
+        and all(word in case.name for word in options.words)
     ]
+    return [case for case in cases if [case.name] == options.words] or cases
+
+
+def _list(cases: list[Case]) -> None:
+    for case in cases:
+        outcome = outcome_of(case, Recorder("read"))
+        seconds = "" if outcome.seconds is None else f"{outcome.seconds:.0f} s"
+        print(f"{case.kind:<8} {seconds:>7}  {case.name:<78} {tally([outcome])}")
+
+
+def main(arguments: list[str]) -> int:
+    """The status is 1 if a check failed or a record is out of date, and 2 if no case matches."""
+    parser = _parser()
+    options = parser.parse_args(arguments)
+    if options.effort and not options.full:
+        parser.error(f"{', '.join(_EFFORTS)} concern the long cases, so they need --full")
+    cases = _chosen(options)
     if not cases:
-        print(f"No case's name holds {options.words}.", file=sys.stderr)
+        hint = "" if options.full or options.list else " The long cases need --full."
+        print(f"No case matches.{hint}", file=sys.stderr)
         return 2
-    if options.full:
-        os.environ[FOLDER] = str(options.folder or _folder_of_this_code())
-    outcomes = run(cases, local_processes(min(options.workers, len(cases))), not options.so_far)
-    if options.full and not options.words:
-        write_text(_ROOT / "docs/validation.md", page.render(cases, outcomes))
+    if options.list:
+        _list(cases)
+        return 0
+    # The workers share the cases or, if there is only one, its replicates.
+    workers = options.workers if len(cases) == 1 else 1
+    recorder = Recorder(options.effort or "update", workers, options.folder)
+    outcomes = run(cases, local_processes(min(options.workers, len(cases))), recorder)
+    if options.full and not (options.words or options.kind):
+        recorder.keep_only(cases)
+        write_text(ROOT / "docs/validation.md", page.render(cases, outcomes))
     return 0 if all_passed(outcomes) else 1
 
 

@@ -1,17 +1,27 @@
 """How a check is declared."""
 
 import json
+import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
 type Kind = Literal[
-    "mode", "reference", "published", "behaviour", "mixing", "study", "rates", "ranks"
+    "mode",
+    "reference",
+    "published",
+    "recomputed",
+    "behaviour",
+    "mixing",
+    "study",
+    "gallery",
+    "rates",
+    "ranks",
 ]
 
-_VERDICTS = {True: "passed", False: "FAILED", None: "shown"}
+PASSED, FAILED, NOT_REPRODUCED, NOT_JUDGED = "passed", "FAILED", "not reproduced", "not judged"
 
 
 @dataclass(frozen=True)
@@ -21,6 +31,7 @@ class Check:
     Attributes:
         passed: None for a figure that is only shown.
         columns: Further figures for its row, as text.
+        known_miss: Why a published figure is not met, if that is known.
     """
 
     name: str
@@ -29,11 +40,14 @@ class Check:
     rule: str
     passed: bool | None
     columns: Mapping[str, str] = field(default_factory=dict)
+    known_miss: str = ""
 
     @property
     def verdict(self) -> str:
-        """``passed``, ``FAILED`` or ``shown``."""
-        return _VERDICTS[self.passed]
+        """``passed``, ``FAILED``, ``not reproduced`` or ``not judged``."""
+        if self.passed is None:
+            return NOT_JUDGED
+        return PASSED if self.passed else NOT_REPRODUCED if self.known_miss else FAILED
 
 
 def near(name: str, ours: float, reference: float, tolerance: float) -> Check:
@@ -64,8 +78,16 @@ def between(name: str, ours: float, lowest: float, highest: float) -> Check:
 
 
 def shown(name: str, ours: float, reference: float, why: str) -> Check:
-    """A figure that is reported and not judged, such as a published one that does not reproduce."""
+    """A figure that is reported and not judged, since nothing says what it should be."""
     return Check(name, ours, reference, why, passed=None)
+
+
+def unreproduced(check: Check, why: str) -> Check:
+    """A check of a published figure that is known to miss it.
+
+    It is listed among the misses, and does not fail the run unless it has no value at all.
+    """
+    return replace(check, known_miss="" if check.passed or math.isnan(check.ours) else why)
 
 
 @dataclass(frozen=True)
@@ -73,19 +95,33 @@ class Case:
     """Checks that share their data, and so are run or skipped together.
 
     Attributes:
-        kind: Its section of the page.
+        kind: Its section of the page. A ``published`` reference is printed in a paper, and a
+            ``recomputed`` one was worked out from the paper's formulas by other code.
         model: The key of the model that it vouches for, if any.
+        measure: Gives figures that JSON can hold, which ``checks`` then takes and judges. A long
+            case's record keeps those and not the verdicts, so a new rule needs no rerun.
+        module: The one that declares it, which the suite fills in.
     """
 
     name: str
-    checks: Callable[[], Iterable[Check]]
+    checks: Callable[..., Iterable[Check]]
     kind: Kind
     model: str = ""
+    measure: Callable[[], Any] | None = None
+    module: str = ""
 
     @property
     def is_long(self) -> bool:
-        """Whether it is left to ``make validate-full``."""
-        return self.kind in ("mixing", "study", "rates", "ranks")
+        """Whether it is left to ``make validate-full``, and has a record."""
+        return self.kind in ("mixing", "study", "gallery", "rates", "ranks")
+
+    def figures(self) -> Any:
+        """Run it, for what its record keeps."""
+        return self.measure() if self.measure else [asdict(check) for check in self.checks()]
+
+    def judged(self, figures: Any) -> list[Check]:
+        """The checks, from those figures."""
+        return [*self.checks(figures)] if self.measure else [Check(**own) for own in figures]
 
 
 @cache

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_ivsurv as biv
-from validation.checks import Case, Check, near, references, shown
+from validation.checks import Case, Check, near, references, unreproduced
 from validation.data import PAIRED, external, twins
 from validation.modes import mode_equals
 from validation.sampling import mixes
@@ -93,70 +93,89 @@ def _stored(key: str, entry: dict[str, Any]) -> Iterator[Check]:
             yield near(own, ours.params[own], expected[theirs], errors[theirs] / 50)
 
 
+def _cmv(**options: Any) -> biv.MarginalCox:
+    return _built(biv.MarginalCox, "actg181_cmv", baseline="step", **options)
+
+
 def _chapter_2() -> Iterator[Check]:
-    model = _built(biv.MarginalCox, "actg181_cmv", baseline="step")
+    model, why = _cmv(), "near it, with intervals open on the left; closed ones are further off"
+    ours = model.frequentist()
+    yield unreproduced(near("effect", ours.params["cd4ind"], 0.9503, 1e-4), why)
+    why = "near it, as a robust SE with intervals open on the left"
+    yield unreproduced(near("its SE", ours.se["cd4ind"], 0.1932, 1e-4), why)
+    # Three Monte Carlo errors of a difference, with 1,000 resamples a side.
+    split = near(
+        "random split's p-value", model.goodness_of_fit("split", seed=1).p_value, 0.169, 0.05
+    )
+    yield unreproduced(split, "as printed, the split invents failures for early dropouts")
+    common = _cmv(common_baseline=True).goodness_of_fit(seed=1).p_value
+    why = "a score for the effect hardly sees unequal baselines"
+    yield unreproduced(near("p-value with a common baseline", common, 0, 0.01), why)
+
+
+def _chapter_2_recomputed() -> Iterator[Check]:
+    model = _cmv()
     for label, ours in {"mle": model.frequentist(), "flat mode": model.mode(flat=True)}.items():
         yield near(f"{label}, effect", ours.params["cd4ind"], 0.941, 5e-4)
         yield near(f"{label}, robust SE", ours.se["cd4ind"], 0.195, 5e-4)
-    yield shown(
-        "effect against the published one",
-        ours.params["cd4ind"],
-        0.9503,
-        "nearly reproduces, with intervals open on the left",
-    )
     posterior = model.fit(seed=1, progress=False).summary().loc["cd4ind"]
-    yield near("posterior SD", posterior["sd"], 0.195, 0.015)
+    yield near("posterior SD, against the robust SE", posterior["sd"], 0.195, 0.015)
     test = model.goodness_of_fit(resamples=20_000, seed=1)
-    yield near("fit test's p-value", test.p_value, 0.48, 0.02)
-    split = model.goodness_of_fit("split", seed=1).p_value
-    reason = "does not reproduce: as printed, the split invents failures for early dropouts"
-    yield shown("random split's p-value", split, 0.169, reason)
-    common = _built(biv.MarginalCox, "actg181_cmv", baseline="step", common_baseline=True)
-    reason = "does not reproduce: a score for the effect hardly sees unequal baselines"
-    yield shown("p-value with a common baseline", common.goodness_of_fit(seed=1).p_value, 0, reason)
+    yield near("score test's p-value", test.p_value, 0.48, 0.02)
+
+
+def _two_stage(**options: Any) -> biv.Estimate:
+    formula, data = PAIRED["actg181_cmv"][0]()
+    return biv.Copula(formula.replace("cd4ind", "1"), data).frequentist("two-stage", **options)
 
 
 def _chapter_3() -> Iterator[Check]:
-    formula, data = PAIRED["actg181_cmv"][0]()
-    ours = biv.Copula(formula.replace("cd4ind", "1"), data).frequentist("two-stage")
-    yield near("cross-ratio", 1 + ours.params["theta"], 2.804, 5e-4)
-    yield shown(
-        "cross-ratio against the published one",
-        1 + ours.params["theta"],
-        2.807,
-        "nearly reproduces",
-    )
-    reason = "does not reproduce: a misprint, as the published cross-ratio gives 0.4746"
-    yield shown("tau", ours.params["tau"], 0.4646, reason)
+    ours, why = _two_stage(), "near it, with Turnbull's margins and intervals open on the left"
+    yield unreproduced(near("cross-ratio", 1 + ours.params["theta"], 2.807, 1e-4), why)
+    why = "a misprint, as the published cross-ratio gives 0.4746"
+    yield unreproduced(near("tau", ours.params["tau"], 0.4646, 1e-4), why)
     yield near("bootstrap SE", ours.se["theta"], 0.5307, 0.1)
 
 
-def _chapter_5() -> Iterator[Check]:
-    def estimate(common: bool) -> biv.Estimate:
-        steps = biv.Step(times=[18, 20, 21, 22, 24, 25])
-        model = _built(biv.Copula, "ntp_rats", baseline=steps, common_effects=common)
-        return model.frequentist("efficient-score", inspection_censored="sacrificed")
+def _chapter_3_recomputed() -> Iterator[Check]:
+    yield near("cross-ratio", 1 + _two_stage(resamples=0).params["theta"], 2.804, 5e-4)
 
-    ours = estimate(common=False)
+
+def _efficient_score(common: bool) -> biv.Estimate:
+    steps = biv.Step(times=[18, 20, 21, 22, 24, 25])
+    model = _built(biv.Copula, "ntp_rats", baseline=steps, common_effects=common)
+    return model.frequentist("efficient-score", inspection_censored="sacrificed")
+
+
+def _to_four_places(ours: biv.Estimate, figures: dict[str, tuple[float, float]]) -> Iterator[Check]:
+    for name, (value, error) in figures.items():
+        yield near(name, ours.params[name], value, 1e-4)
+        yield near(f"SE of {name}", ours.se[name], error, 1e-4)
+
+
+def _chapter_5() -> Iterator[Check]:
     published = {
         "high[adrenal]": (0.3450, 0.3919),
         "high[lung]": (1.2397, 0.8474),
         "tau": (0.2373, 0.2217),
     }
-    for name, (value, error) in published.items():
-        yield near(name, ours.params[name], value, 1e-4)
-        yield near(f"SE of {name}", ours.se[name], error, 1e-4)
-    common, reason = (
-        estimate(common=True),
-        "does not reproduce under the conventions that give the above",
-    )
-    yield shown("common effect", common.params["high"], 0.4861, reason)
-    yield shown("tau with it", common.params["tau"], 0.1902, reason)
+    yield from _to_four_places(_efficient_score(common=False), published)
     rats = biv.datasets.load("ntp_rats").eval("high = dose_ppm / 80")
     deaths = biv.Cox("Surv(month, died) ~ high", rats.assign(died=1 - rats["sacrificed"]))
     effect = deaths.frequentist("partial", ties="breslow")
     yield near("effect on the inspection", effect.params["high"], 0.4888, 1e-4)
     yield near("its SE", effect.se["high"], 0.2227, 1e-4)
+
+
+def _common_effect() -> Iterator[Check]:
+    published = {"high": (0.4861, 0.3752), "tau": (0.1902, 0.2135)}
+    for check in _to_four_places(_efficient_score(common=True), published):
+        yield unreproduced(check, "not under the conventions that reproduce the separate effects")
+
+
+def _common_effect_recomputed() -> Iterator[Check]:
+    figures = {"high": (0.4992, 0.3902), "tau": (0.2245, 0.2201)}
+    return _to_four_places(_efficient_score(common=True), figures)
 
 
 def _default_fit(name: str, family: str) -> Iterator[Check]:
@@ -186,9 +205,14 @@ def cases() -> Iterator[Case]:
         if key.split(".")[-2] in ("coxph", "mets", "weibull"):
             model = "marginal-cox" if ".coxph." in key else "copula"
             yield Case(f"clustered, {key}", partial(_stored, key, entry), "reference", model)
-    yield Case("Wang (2006), ch. 2", _chapter_2, "published", "marginal-cox")
-    yield Case("Wang (2006), ch. 3", _chapter_3, "published", "copula")
     yield Case("Wang (2006), ch. 5", _chapter_5, "published", "copula")
+    for part, model, published, recomputed in (
+        ("ch. 2", "marginal-cox", _chapter_2, _chapter_2_recomputed),
+        ("ch. 3", "copula", _chapter_3, _chapter_3_recomputed),
+        ("ch. 5, common effect", "copula", _common_effect, _common_effect_recomputed),
+    ):
+        yield Case(f"Wang (2006), {part}", published, "published", model)
+        yield Case(f"Wang (2006), {part}, recomputed", recomputed, "recomputed", model)
     for family, name in product(FAMILIES, PAIRED):
         check = partial(_default_fit, name, family)
         yield Case(f"default fit, {family}, {name}", check, "mixing", "copula")

@@ -1,38 +1,64 @@
-"""``docs/validation.md``, from a full run."""
+"""``docs/validation.md``, from the quick checks and the long cases' records."""
 
 import os
 import platform
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from importlib import import_module
 from importlib.metadata import version
 
 from bayes_ivsurv.models.registry import MODELS
-from validation.checks import Case, Check
-from validation.running import Outcome
+from validation.checks import FAILED, NOT_REPRODUCED, Case, Check
+from validation.replicates import PROBED
+from validation.running import OUT_OF_DATE, Outcome, tally
 from validation.studies.cell import BAND_DRAWS, DRAWS, ERRORS, REPLICATES
 
 type Results = Sequence[tuple[Case, Outcome]]
 
+_HEADER = ["Check", "Ours", "Reference", "Rule or remark", "Verdict"]
 EVIDENCE = {
     "Mode against its estimator": ("mode",),
     "Other packages, published numbers": ("reference", "published"),
-    "Coverage": ("study",),
+    "Coverage": ("study", "gallery"),
     "Rank uniformity": ("ranks",),
+    "Recomputed figures": ("recomputed",),
 }
 
 _INTRODUCTION = """# Validation
 
-`make validate-full` writes this page, so change `validation/` and not the page. It runs every
-check, and resumes if it is stopped. `make validate` runs the quick ones, up to
-[Behaviour](#behaviour), and prints each with its value, its reference and its tolerance.
-`python -m validation --full WORD` runs the cases whose names hold that word, and
-`--full --so-far` writes the page from the long cases that have finished.
-
-The full run takes about 2 hours 20 minutes on two x86_64 cores, once `make test` has compiled
-the models.
+`make validate-full` writes this page, so change `validation/` and not the page. `make validate`
+runs the quick checks, up to [Behaviour](#behaviour), and prints each with its value, its reference
+and its tolerance. The long cases that follow are read from their [records](#records).
 
 Some data sets may not ship. Set `BAYES_IVSURV_DATA` to a folder of the files that
 `validation/data.py` names. Without it, their cases are skipped and say so.
+"""
+_UNMET = """These published figures are not reproduced. They are known misses, and do not fail the
+run. Any other published figure does, if it is missed.
+"""
+_RECOMPUTED = """These references are not published. They were worked out from the papers' formulas
+and the public data, by code that is independent of this package.
+"""
+_RECORDS = f"""Each long case has a record in `validation/records/`: its figures, its CPU time,
+digests of the code that it depends on, the libraries' versions, and the results of its first
+{PROBED} replicates. Comments and docstrings do not count as code.
+
+After a change, the case is probed: those replicates are run again. If they give the same results,
+the record stands, and otherwise the case is rerun. A case with no replicates, or whose replicates
+give only a yes or no, is rerun after any change. Until then it is out of date, and passes nothing.
+A probe cannot see a change that touches only rare data sets, so use `--rerun` after one.
+
+| `python -m validation` | Does |
+| --- | --- |
+| `--full` | Runs the quick checks, brings every record up to date, and writes this page |
+| `--full NAME`, `--full WORD`, `--full --kind study` | The same for some cases, without the page |
+| `--full --probe` | Probes, and reruns nothing |
+| `--full --so-far` | Takes the records as they are |
+| `--full --rerun` | Reruns from the start, even what is current |
+| `--list` | Lists the long cases, with their state and CPU time |
+
+`--workers` sets the number of processes. The status is 1 if a check failed or a record is out of
+date. A run that is stopped resumes from the replicates in `output/validation/`, provided that the
+first ones still give the same results.
 """
 _MODES = """Each flat-prior mode must be within 0.001 standard errors of the independent estimator,
 on every data set and with every baseline. Each model's check that came closest to its tolerance:
@@ -42,10 +68,9 @@ posterior has its default priors and baseline, and its mean and SD stand as esti
 drawn in one chain of {DRAWS} draws, or {BAND_DRAWS} for a simultaneous band.
 
 - Where the model is the design's, the posterior's 95% interval must cover 92 to 98% of the time.
-  That is {ERRORS} Monte Carlo errors, which allows for the number of cells. Failing that, it must
-  be within as many of the paper's estimator on the same replicates.
-- A published row "reproduces" if our run of the paper's estimator has its bias, SD and coverage
-  within {ERRORS} errors. That is required only where the paper states its whole design.
+  That is {ERRORS} Monte Carlo errors, which allows for the number of cells.
+- A published row passes if our run of the paper's estimator has its bias, SD and coverage within
+  {ERRORS} errors. The other estimators' own rows are not judged.
 - A raw posterior is that of `calibrate=False`. A row for a whole curve, or for all points at once,
   is of the simultaneous band.
 """
@@ -66,6 +91,9 @@ def render(cases: Sequence[Case], outcomes: Sequence[Outcome]) -> str:
         _INTRODUCTION,
         f"This run, on {os.cpu_count()} {platform.machine()} cores with {packages}:\n"
         f"{_tally(results)}.\n",
+        "## Misses\n",
+        *_misses(results),
+        *_unfinished(results),
         "## By model\n",
         _table(
             ["Model", *EVIDENCE],
@@ -80,7 +108,6 @@ def render(cases: Sequence[Case], outcomes: Sequence[Outcome]) -> str:
                 for key, model in MODELS.items()
             ),
         ),
-        *_unfinished(results),
         "## Modes\n",
         _MODES,
         _closest(of("mode"), lambda case: case.model),
@@ -89,11 +116,15 @@ def render(cases: Sequence[Case], outcomes: Sequence[Outcome]) -> str:
         _closest(of("reference"), lambda case: case.name),
         "## Published numbers\n",
         _every(of("published")),
+        "## Recomputed figures\n",
+        _RECOMPUTED,
+        _every(of("recomputed")),
         "## Behaviour\n",
         _every(of("behaviour")),
         "## Default fits\n",
         "The worst of each diagnostic over all parameters; for one event time, over five seeds.\n",
         _wide(of("mixing")),
+        *_gallery(of("gallery")),
         "## Coverage\n",
         _COVERAGE,
         *(text for case, outcome in of("study") for text in _cell(case, outcome)),
@@ -102,6 +133,9 @@ def render(cases: Sequence[Case], outcomes: Sequence[Outcome]) -> str:
         _wide(of("ranks")),
         "## Tests, checks and comparisons\n",
         _every(of("rates")),
+        "## Records\n",
+        _RECORDS,
+        *_provenance([outcome for case, outcome in results if case.is_long]),
     ]
     return "\n".join(sections)
 
@@ -112,27 +146,58 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def _tally(results: Results) -> str:
-    counts = Counter(verdict for _, outcome in results for verdict in outcome.verdicts)
-    words = [f"{counts[word]} {word}" for word in ("passed", "FAILED", "skipped") if counts[word]]
-    return ", ".join(words) or "does not apply"
+    return tally([outcome for _, outcome in results]) or "does not apply"
+
+
+def _misses(results: Results) -> Iterator[str]:
+    def rows(verdict: str) -> list[list[str]]:
+        return [
+            _row(case, outcome, check)
+            for case, outcome in results
+            for check in outcome.checks
+            if check.verdict == verdict
+        ]
+
+    errors = [[case.name, "", "", own.error, FAILED] for case, own in results if own.error]
+    failed = rows(FAILED) + errors
+    yield _table(_HEADER, failed) if failed else "No check failed.\n"
+    if unmet := rows(NOT_REPRODUCED):
+        yield from (_UNMET, _table(_HEADER, unmet))
 
 
 def _unfinished(results: Results) -> Iterator[str]:
     rows = [
-        [case.name, own.skipped or own.error] for case, own in results if own.skipped or own.error
+        [case.name, own.skipped or own.stale] for case, own in results if own.skipped or own.stale
     ]
     if rows:
-        yield _table(["Case with no result", "Reason"], rows)
+        yield "## Skipped or out of date\n"
+        yield "Any figures that this page gives for these cases are from an earlier run.\n"
+        yield _table(["Case", "Reason"], rows)
 
 
-def _row(case: Case, check: Check) -> list[str]:
-    verdict = "" if check.passed is None else check.verdict
+def _provenance(outcomes: Sequence[Outcome]) -> Iterator[str]:
+    timed = [own.seconds for own in outcomes if own.seconds is not None]
+    if timed:
+        minutes = sum(timed) / 60
+        yield f"The {len(timed)} cases with a recorded time took {minutes:.0f} CPU minutes.\n"
+    origins = [own.origin for own in outcomes if own.origin]
+    for origin in dict.fromkeys(origins):
+        yield f"The figures of {origins.count(origin)} cases are {origin}.\n"
+
+
+def _verdict(outcome: Outcome, check: Check) -> str:
+    """A miss from an old record says both things."""
+    is_old_miss = outcome.stale and check.passed is False
+    return outcome.verdict(check) + (f", {OUT_OF_DATE}" if is_old_miss else "")
+
+
+def _row(case: Case, outcome: Outcome, check: Check) -> list[str]:
     return [
         f"{case.name}: {check.name}",
         f"{check.ours:.6g}",
         f"{check.reference:.6g}",
-        check.rule,
-        verdict,
+        "; ".join(filter(None, [check.rule, check.known_miss])),
+        _verdict(outcome, check),
     ]
 
 
@@ -142,12 +207,12 @@ def _is_routine(check: Check) -> bool:
 
 def _every(results: Results) -> str:
     rows = (
-        _row(case, own)
+        _row(case, outcome, own)
         for case, outcome in results
         for own in outcome.checks
         if not _is_routine(own)
     )
-    return _table(["Check", "Ours", "Reference", "Rule or remark", "Verdict"], rows)
+    return _table(_HEADER, rows)
 
 
 def _closest(results: Results, group: Callable[[Case], str]) -> str:
@@ -156,11 +221,11 @@ def _closest(results: Results, group: Callable[[Case], str]) -> str:
             return float("inf") if check.passed is False else 0.0
         return abs(check.ours - check.reference) / float(check.rule.removeprefix("within "))
 
-    groups: dict[str, list[tuple[Case, Check]]] = {}
+    groups: dict[str, list[tuple[Case, Outcome, Check]]] = {}
     for case, outcome in results:
-        groups.setdefault(group(case), []).extend((case, check) for check in outcome.checks)
-    rows = (_row(*max(own, key=lambda pair: used(pair[1]))) for own in groups.values() if own)
-    return _table(["Check", "Ours", "Reference", "Rule", "Verdict"], rows)
+        groups.setdefault(group(case), []).extend((case, outcome, own) for own in outcome.checks)
+    rows = (_row(*max(own, key=lambda each: used(each[2]))) for own in groups.values() if own)
+    return _table(_HEADER, rows)
 
 
 def _wide(results: Results) -> str:
@@ -173,21 +238,39 @@ def _wide(results: Results) -> str:
     return _table(["Case", "Values", "Verdict"], rows)
 
 
+def _gallery(results: Results) -> Iterator[str]:
+    """A row for each case, from its checks' columns, under its module's docstring."""
+    if not results:
+        return
+    yield "## Gallery\n"
+    for module in dict.fromkeys(case.module for case, _ in results if case.module):
+        yield f"{import_module(module).__doc__}".strip() + "\n"
+    cells = [
+        {name: text for check in outcome.checks for name, text in check.columns.items()}
+        for _, outcome in results
+    ]
+    names = list(dict.fromkeys(name for own in cells for name in own))
+    rows = (
+        [case.name, *(own.get(name, "") for name in names), tally([outcome])]
+        for (case, outcome), own in zip(results, cells, strict=True)
+    )
+    yield _table(["Case", *(name[:1].upper() + name[1:] for name in names), "Verdict"], rows)
+
+
 def _cell(case: Case, outcome: Outcome) -> Iterator[str]:
     if not outcome.checks:
         return
     names = ["bias", "SD", "mean SE", "coverage"]
     rows, remarks = [], []
     for check in outcome.checks:
-        verdict = "" if check.passed is None else check.verdict
+        verdict = _verdict(outcome, check)
         if "bias" not in check.columns:
             remarks.append(
                 f"{check.name[0].upper()}{check.name[1:]}: {check.ours:.3g} ({verdict})."
             )
             continue
         missing = check.columns.get("no estimate")
-        said = [check.rule * ("reproduce" in check.rule or "paper" in check.rule), verdict]
-        said += [f"no estimate in {missing}"] * bool(missing)
+        said = [verdict, check.known_miss, missing and f"no estimate in {missing}"]
         rows.append(
             [check.name, *(check.columns[name] for name in names), "; ".join(filter(None, said))]
         )

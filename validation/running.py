@@ -1,98 +1,129 @@
-"""How cases are run, kept and printed."""
+"""How cases are run and printed."""
 
-import json
-import os
-import re
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import suppress
-from dataclasses import asdict, dataclass
-from hashlib import sha256
-from pathlib import Path
+from dataclasses import dataclass, replace
 
 import bayes_ivsurv as biv
 from bayes_ivsurv.executors import completed
-from bayes_ivsurv.files import write_text
-from validation.checks import Case, Check
+from validation.checks import FAILED, NOT_REPRODUCED, PASSED, Case, Check
 from validation.data import NotAtHand
+from validation.recording import Recorder
+from validation.sources import depends_on
 
-FOLDER = "BAYES_IVSURV_VALIDATION"
+OUT_OF_DATE, SKIPPED = "out of date", "skipped"
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A case's checks. It may have been ``skipped``, or have ended in an ``error``."""
+    """A case's checks. It may have been ``skipped``, or have ended in an ``error``.
+
+    Attributes:
+        stale: Why a long case has no current record, if it has none.
+        seconds: A long case's recorded CPU time.
+        origin: That of its record.
+    """
 
     checks: list[Check]
     skipped: str = ""
     error: str = ""
+    stale: str = ""
+    seconds: float | None = None
+    origin: str = ""
+
+    def verdict(self, check: Check) -> str:
+        """A record that is out of date passes nothing. Its misses stand until it is rerun."""
+        return OUT_OF_DATE if self.stale and check.verdict == PASSED else check.verdict
 
     @property
     def verdicts(self) -> list[str]:
         """One for each check, and one for the case if it did not finish."""
-        own = [check.verdict for check in self.checks]
-        return own + ["skipped"] * bool(self.skipped) + ["FAILED"] * bool(self.error)
+        own = [self.verdict(check) for check in self.checks]
+        if self.error or self.skipped:
+            return [*own, FAILED if self.error else SKIPPED]
+        return own + [OUT_OF_DATE] * bool(self.stale and OUT_OF_DATE not in own)
 
 
-def kept_at(name: str) -> Path | None:
-    """Where the long run keeps what goes by this name; None if nothing is kept."""
-    folder = os.environ.get(FOLDER)
-    # The words alone would not tell an effect of 0.2 from one of -0.2.
-    words = [*re.findall(r"\w+", name), sha256(name.encode()).hexdigest()[:6]]
-    return Path(folder, "-".join(words)) if folder else None
+def tally(outcomes: Sequence[Outcome]) -> str:
+    """How many checks had each verdict, of those that are judged."""
+    counts = Counter(verdict for outcome in outcomes for verdict in outcome.verdicts)
+    words = PASSED, FAILED, NOT_REPRODUCED, OUT_OF_DATE, SKIPPED
+    return ", ".join(f"{counts[word]} {word}" for word in words if counts[word])
 
 
-def outcome_of(case: Case, start_long: bool = True) -> Outcome:
-    """Run the case, unless it is a long one that has finished or may not be started."""
-    path = kept_at(f"case {case.name}") if case.is_long else None
-    if path is not None:
-        with suppress(OSError, ValueError, TypeError):
-            return Outcome([Check(**own) for own in json.loads(path.read_text(encoding="utf-8"))])
-    if case.is_long and not start_long:
-        return Outcome([], skipped="not run")
+def outcome_of(
+    case: Case, recorder: Recorder | None = None, depends: Mapping[str, str] | None = None
+) -> Outcome:
+    """Run a quick case. A long one is judged from its record, once the recorder has renewed it."""
     checks: list[Check] = []
+    recorder = recorder if case.is_long else None
+    depends = depends_on(case.module) if depends is None and recorder else depends or {}
+    skipped = ""
     with warnings.catch_warnings():
         # The checks judge convergence by their own rules.
         warnings.simplefilter("ignore", biv.ConvergenceWarning)
         warnings.simplefilter("ignore", biv.DataWarning)
         try:
-            for check in case.checks():
-                checks.append(check)
+            if recorder is not None:
+                recorder.renew(case, depends)
+            else:
+                for check in case.checks(case.measure()) if case.measure else case.checks():
+                    checks.append(check)
         except NotAtHand as reason:
-            return Outcome(checks, skipped=str(reason))
+            skipped = str(reason)
         except Exception as error:
-            return Outcome(checks, error=f"{type(error).__name__}: {error}")
-    if path is not None:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write_text(path, json.dumps([asdict(check) for check in checks], default=float))
-    return Outcome(checks, error="" if checks else "it checked nothing")
+            return Outcome(checks, error=_described(error))
+    outcome = Outcome(checks) if recorder is None else _recorded(case, recorder, depends)
+    if skipped or outcome.checks or outcome.stale or outcome.error:
+        return replace(outcome, skipped=skipped)
+    return Outcome([], error="it checked nothing")
+
+
+def _described(error: Exception) -> str:
+    return f"{type(error).__name__}: {error}"
+
+
+def _recorded(case: Case, recorder: Recorder, depends: Mapping[str, str]) -> Outcome:
+    record = recorder.read(case.name)
+    if record is None:
+        return Outcome([], stale="it has not been run")
+    changes = record.changes(depends)
+    more = f" and {len(changes) - 2} more" * (len(changes) > 2)
+    stale = f"{', '.join(changes[:2])}{more} changed" if changes else ""
+    try:
+        checks = case.judged(record.figures)
+    except Exception as error:  # an old record may lack what today's rules read
+        return Outcome([], stale=stale, error="" if stale else _described(error))
+    return Outcome(checks, stale=stale, seconds=record.seconds, origin=record.origin)
 
 
 def run(
-    cases: Sequence[Case], executor: Executor | None = None, start_long: bool = True
+    cases: Sequence[Case], executor: Executor | None = None, recorder: Recorder | None = None
 ) -> list[Outcome]:
     """Print the table as its cases end, and return their outcomes in order."""
     print(f"{'check':<78} {'ours':>16} {'reference':>16}  {'rule':<15} verdict")
+    # The sources are read before anything runs, in case they are edited meanwhile.
+    jobs = [
+        (case, recorder, depends_on(case.module) if recorder and case.is_long else {})
+        for case in cases
+    ]
     outcomes = {}
-    for at, outcome in completed(executor, outcome_of, [(case, start_long) for case in cases]):
+    for at, outcome in completed(executor, outcome_of, jobs):
         outcomes[at], name = outcome, cases[at].name
         for check in outcome.checks:
-            values = f"{check.ours:>16.9g} {check.reference:>16.9g}"
+            values = f"{check.ours:>16.9g} {check.reference:>16.9g}  {check.rule:<15}"
             more = "".join(f"; {label} {text}" for label, text in check.columns.items())
-            print(f"{f'{name}: {check.name}':<78} {values}  {check.rule:<15} {check.verdict}{more}")
-        if outcome.skipped or outcome.error:
-            print(f"{name:<78} {outcome.verdicts[-1]}: {outcome.skipped or outcome.error}")
+            print(f"{f'{name}: {check.name}':<78} {values} {outcome.verdict(check)}{more}")
+        reasons = {FAILED: outcome.error, SKIPPED: outcome.skipped, OUT_OF_DATE: outcome.stale}
+        for verdict in filter(reasons.get, reasons):
+            print(f"{name:<78} {verdict}: {reasons[verdict]}")
         print(end="", flush=True)
-    counts = Counter(verdict for outcome in outcomes.values() for verdict in outcome.verdicts)
-    print(
-        f"validation: {counts['passed']} passed, {counts['FAILED']} failed, "
-        f"{counts['skipped']} skipped"
-    )
+    print(f"validation: {tally([*outcomes.values()]).lower()}")
     return [outcomes[at] for at in range(len(cases))]
 
 
 def all_passed(outcomes: Sequence[Outcome]) -> bool:
-    """Whether nothing failed."""
-    return not any("FAILED" in outcome.verdicts for outcome in outcomes)
+    """Whether nothing failed, and nothing that could have been run is out of date."""
+    return not any(FAILED in own.verdicts or (own.stale and not own.skipped) for own in outcomes)

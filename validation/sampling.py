@@ -8,7 +8,7 @@ import pandas as pd
 
 import bayes_ivsurv as biv
 from bayes_ivsurv.models.base import Model
-from validation.checks import Case, Check, at_most, over, shown, under
+from validation.checks import Case, Check, at_most, over, under
 from validation.data import SINGLE, Example
 
 SEEDS = range(1, 6)
@@ -19,8 +19,8 @@ def mixes(fits: list[biv.Fit]) -> Iterator[Check]:
     """The worst of each diagnostic, over the fits and all their parameters."""
     found = [fit.diagnostics for fit in fits]
     yield at_most("share divergent", max(d.divergences / d.draws for d in found), 0.001)
-    yield under("R-hat", max(d.r_hat for d in found), 1.01)
-    yield over("bulk ESS", min(d.ess_bulk for d in found), 400)
+    yield under("R-hat", np.max([d.r_hat for d in found]), 1.01)
+    yield over("bulk ESS", np.min([d.ess_bulk for d in found]), 400)
 
 
 def default_fits(model: Model) -> list[biv.Fit]:
@@ -75,16 +75,6 @@ def gaps_to_turnbull(fit: biv.Fit) -> np.ndarray:
     return np.abs(fit.predict("survival", times=distinct)["estimate"].to_numpy() - turnbull)[place]
 
 
-def _gap_of_a_true_curve(fit: biv.Fit) -> float:
-    """The median gap if the fitted curve were the truth. For current status data it is large."""
-    times, random = fit.model.study.responses[0].last_times, np.random.default_rng(0)
-    truth, gaps = fit.predict("survival", times=times)["estimate"].to_numpy(), []
-    for happened in random.random((500, len(times))) > truth:
-        estimate = biv.frequentist.turnbull(times * ~happened, np.where(happened, times, np.inf))
-        gaps.append(np.abs(estimate.survival(times) - truth).mean())
-    return float(np.median(gaps))
-
-
 def _checks(example: Callable[[], Example], awkward: bool) -> Iterator[Check]:
     formula, data = example()
     yield from mixes(default_fits(biv.Cox(formula, data)))
@@ -92,12 +82,7 @@ def _checks(example: Callable[[], Example], awkward: bool) -> Iterator[Check]:
     pooled = biv.Cox(formula.partition("~")[0] + "~ 1", data).fit(seed=1, progress=False)
     # Turnbull's estimate has its own error, of order n ** (-1 / 3) and largest where few were seen.
     gaps = gaps_to_turnbull(pooled)
-    response = pooled.model.study.responses[0]
-    if ((response.left == 0) | ~response.has_event).all():
-        yield shown("mean gap to Turnbull", gaps.mean(), 0.05, "the limit for intervals")
-        yield under("the same, against a true curve's", gaps.mean(), _gap_of_a_true_curve(pooled))
-    else:
-        yield under("mean gap to Turnbull", gaps.mean(), 0.02 if awkward else 0.05)
+    yield under("mean gap to Turnbull", gaps.mean(), 0.02 if awkward else 0.05)
     if awkward:
         yield under("largest gap to Turnbull", gaps.max(), 0.08)
 

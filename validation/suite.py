@@ -1,24 +1,27 @@
-"""Every case."""
+"""Every case: those of each module of ``validation`` that defines ``cases()``."""
 
-from validation import (
-    assessment,
-    calibration,
-    correlated,
-    cross_ratio,
-    informative,
-    modes,
-    packages,
-    sampling,
-    sandwich,
-    successive,
-)
+from dataclasses import replace
+from importlib import import_module
+from pkgutil import walk_packages
+
+import validation
 from validation.checks import Case
-from validation.studies import hu, single, visits, wang, wu, zhao
 
-_QUICK = (packages, modes, correlated, informative, cross_ratio, successive, sandwich, assessment)
-_LONG = (sampling, single, wang, visits, zhao, hu, wu, calibration)
+# These come first, in this order. The other modules follow by name.
+_FIRST = (
+    *("packages", "modes", "correlated", "informative", "cross_ratio", "successive"),
+    *("sandwich", "assessment", "sampling"),
+    *(f"studies.{name}" for name in ("single", "wang", "visits", "zhao", "hu", "wu")),
+)
 
 
 def cases() -> list[Case]:
-    """In the order of the page."""
-    return [case for module in (*_QUICK, *_LONG) for case in module.cases()]
+    """In their order within each section of the page."""
+    found = {own.name for own in walk_packages(validation.__path__, "validation.")}
+    names = [f"validation.{name}" for name in _FIRST]
+    names += sorted(found - {*names, __name__, "validation.__main__"})
+    return [
+        replace(case, module=name)
+        for name in names
+        for case in getattr(import_module(name), "cases", list)()
+    ]

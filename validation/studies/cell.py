@@ -1,8 +1,9 @@
 """One design, analysed by the paper's estimator and by our posterior on the same replicates."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,10 +14,10 @@ from bayes_ivsurv.inference.sampling import Sampling
 from bayes_ivsurv.models.base import Model
 from bayes_ivsurv.results.bands import summarise
 from bayes_ivsurv.simulate.replicates import Replicates
-from validation.checks import Case, Check, at_most, between, shown
-from validation.running import kept_at
+from validation.checks import Case, Check, at_most, between, shown, unreproduced
+from validation.replicates import REPLICATES as REPLICATES
+from validation.replicates import replicated as replicated
 
-REPLICATES = 500
 # Noise in a chain's quantiles lowers coverage, and most of all a band's. These make it slight.
 DRAWS, BAND_DRAWS = 800, 1500
 # A raw posterior is shown, but not judged.
@@ -28,20 +29,14 @@ POSTERIOR, PAPER = "posterior", "paper's estimator"
 
 _COMPARED, _AGREEMENT = 12, 0.25
 _COLUMNS = ["estimate", "se", "lower", "upper"]
+# Each figure of a row, with the column of its Monte Carlo error.
+_ERROR_OF = {"bias": "mean_error", "sd": "sd_error", "coverage": "coverage_error"}
+_RECORDED = [*_ERROR_OF, *_ERROR_OF.values(), "mean_se", "failed"]
 
 # From a model, and if need be a number of draws.
 type Fitter = Callable[..., biv.Fit]
 # Bias, SD, mean SE and coverage. What the paper does not give is NaN.
 type Figures = tuple[float, float, float, float]
-
-
-def replicated(
-    name: str, one: Callable[[int], object], count: int = REPLICATES, seed: int = 0
-) -> Replicates:
-    """A study that resumes in the long run's folder."""
-    return biv.simulate.study(
-        one, count, seed=seed, folder=kept_at(f"study {name}"), workers=1, progress=False
-    )
 
 
 def none_failed(result: Replicates) -> Check:
@@ -93,8 +88,8 @@ class Cell:
         published: The paper's figures for its estimator, from so many ``repeats``.
         method: How the posterior is found. For ``laplace``, its agreement with NUTS is checked.
         correct: Whether the model is the design's, so that the posterior must cover.
-        reproduces: Whether the paper states its design fully, so that its figures must be met.
-        doubt: What is known to be wrong with the published figures, said if they are not met.
+        unmet: The published rows that are known not to reproduce, each with what is known of the
+            cause. Every other published row must.
     """
 
     name: str
@@ -105,19 +100,28 @@ class Cell:
     repeats: int = 1000
     method: str = "nuts"
     correct: bool = True
-    reproduces: bool = False
-    doubt: str = ""
+    unmet: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def case(self) -> Case:
         """As the suite runs it."""
-        return Case(self.name, self._checks, "study", self.model)
+        return Case(self.name, self._checks, "study", self.model, self._measure)
 
-    def _checks(self) -> Iterator[Check]:
+    def _measure(self) -> dict[str, Any]:
         result = replicated(self.name, partial(_replicate, self.analyse, self.method))
-        yield none_failed(result)
-        names = [name.split("|") for name in result.results.index.unique("name")]
-        summary = result.summary({f"{who}|{what}": self.truth[what] for who, what in names})
+        names = result.results.index.unique("name")
+        summary = result.summary({name: self.truth[name.partition("|")[2]] for name in names})
+        rows = summary.reindex(columns=_RECORDED).iterrows()
+        figures = {
+            "failures": asdict(none_failed(result)),
+            "rows": {name: row.dropna().to_dict() for name, row in rows},
+        }
+        return figures | ({"shift": self._shift(result)} if self.method == "laplace" else {})
+
+    def _checks(self, figures: Mapping[str, Any]) -> Iterator[Check]:
+        yield Check(**figures["failures"])
+        summary = pd.DataFrame.from_dict(figures["rows"], "index").reindex(columns=_RECORDED)
+        names = [name.split("|") for name in summary.index]
         for what in self.truth:
             if what in self.published:
                 yield self._published(what, summary.loc[f"{PAPER}|{what}"])
@@ -125,41 +129,34 @@ class Cell:
                 row, name = summary.loc[f"{who}|{what}"], f"{what}, {who}"
                 check = shown(name, row["coverage"], 0.95, "")
                 if who == POSTERIOR and self.correct:
-                    check = _covers(name, result, what, self.truth[what], row)
+                    check = between(name, np.nan if row["failed"] else row["coverage"], 0.92, 0.98)
                 yield replace(check, columns=_cells(row))
-        many = summary[summary.index.str.startswith(POSTERIOR + "|")]["coverage"]
+        many = summary.loc[[who == POSTERIOR for who, _ in names], "coverage"]
         if len(many) > 5:
             yield between("mean coverage of the posterior", many.mean(), 0.92, 0.98)
         if self.method == "laplace":
-            yield self._agreement(result)
+            name = f"Laplace against NUTS on {_COMPARED} replicates, in SDs"
+            yield at_most(name, figures["shift"], _AGREEMENT)
 
     def _published(self, what: str, ours: pd.Series) -> Check:
         """Whether our run of the paper's estimator is within Monte Carlo error of the paper's."""
-        bias, spread, mean_se, coverage = self.published[what]
-        errors = np.array([spread, spread / 2**0.5, np.sqrt(0.05 * 0.95)]) / self.repeats**0.5
-        row = pd.Series(
-            [bias, spread, coverage, *errors, mean_se, 0],
-            [
-                "bias",
-                "sd",
-                "coverage",
-                "mean_error",
-                "sd_error",
-                "coverage_error",
-                "mean_se",
-                "failed",
-            ],
+        row = dict(zip(("bias", "sd", "mean_se", "coverage"), self.published[what], strict=True))
+        errors = np.array([row["sd"], row["sd"] / 2**0.5, np.sqrt(0.05 * 0.95)]) / self.repeats**0.5
+        row |= dict(zip(_ERROR_OF.values(), errors, strict=True)) | {"failed": 0}
+        gaps = {
+            name: abs(ours[name] - row[name]) / np.hypot(ours[error], row[error])
+            for name, error in _ERROR_OF.items()
+            if not np.isnan(row[name])
+        }
+        worst = list(gaps)[np.argmax([*gaps.values()])]  # a NaN, if there is one
+        check = replace(
+            at_most(f"{what}, published", gaps[worst], ERRORS),
+            rule=f"Monte Carlo errors in its {worst.replace('sd', 'SD')}, at most",
+            columns=_cells(pd.Series(row)),
         )
-        joint = np.hypot(errors, ours[["mean_error", "sd_error", "coverage_error"]].fillna(0))
-        gaps = (ours - row)[["bias", "sd", "coverage"]].abs() / joint.to_numpy()
-        check = at_most(f"{what}, published", gaps.max(), ERRORS)
-        missed = ", as ".join(filter(None, [gaps.idxmax().replace("sd", "SD"), self.doubt]))
-        rule = "reproduces" if check.passed else f"does not reproduce: {missed}"
-        return replace(
-            check, rule=rule, passed=check.passed if self.reproduces else None, columns=_cells(row)
-        )
+        return unreproduced(check, self.unmet.get(what, ""))
 
-    def _agreement(self, result: Replicates) -> Check:
+    def _shift(self, result: Replicates) -> float:
         """The mean shift of each interval's ends between the two methods, in posterior SDs."""
         nuts = replicated(
             f"{self.name} by NUTS", partial(_replicate, self.analyse, "nuts"), _COMPARED
@@ -168,10 +165,7 @@ class Cell:
         shifts = (result.results.loc[exact.index] - exact)[["lower", "upper"]].div(
             exact["se"], axis=0
         )
-        largest = shifts.groupby("name").mean().abs().max(axis=None)
-        return at_most(
-            f"Laplace against NUTS on {_COMPARED} replicates, in SDs", largest, _AGREEMENT
-        )
+        return float(shifts.groupby("name").mean().abs().max(axis=None))
 
 
 def _replicate(
@@ -179,22 +173,6 @@ def _replicate(
 ) -> pd.DataFrame:
     tables = analyse(seed, partial(short_fit, seed, method))
     return pd.concat([table.add_prefix(f"{who}|", axis=0) for who, table in tables.items()])
-
-
-def _covers(name: str, result: Replicates, what: str, truth: float, row: pd.Series) -> Check:
-    """Near 95%, or else near the paper's estimator on the same replicates."""
-    check = between(name, row["coverage"] if not row["failed"] else np.nan, 0.92, 0.98)
-    if (
-        check.passed
-        or row["failed"]
-        or f"{PAPER}|{what}" not in result.results.index.unique("name")
-    ):
-        return check
-    ours, theirs = (result.results.xs(f"{who}|{what}", level="name") for who in (POSTERIOR, PAPER))
-    covered = [1.0 * own.eval(f"lower <= {truth} <= upper") for own in (ours, theirs)]
-    gap = (covered[0] - covered[1])[theirs["estimate"].notna()]
-    passed = bool(abs(gap.mean()) <= ERRORS * gap.sem())
-    return replace(check, rule="0.92 to 0.98, or as the paper's estimator", passed=passed)
 
 
 def _cells(row: pd.Series) -> dict[str, str]:

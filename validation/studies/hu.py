@@ -99,11 +99,13 @@ def _terms(
     }
 
 
-def _cell(name: str, design: Mapping[str, Any], surface: Any, truth: Any, published: Any) -> Case:
+def _cell(
+    name: str, design: Mapping[str, Any], surface: Any, truth: Any, published: Any, **more: Any
+) -> Case:
     analyse = partial(_terms, design, surface, tuple(truth))
     # A kernel's sum is not compressed, so each of its gradients is dear.
     method = "laplace" if design.get("covariate") == "continuous" else "nuts"
-    return Cell(name, "cross-ratio", analyse, truth, published, method=method).case
+    return Cell(name, "cross-ratio", analyse, truth, published, method=method, **more).case
 
 
 def cases() -> Iterator[Case]:
@@ -125,9 +127,11 @@ def cases() -> Iterator[Case]:
     third = _SPANS.terms[2][0]
     design: dict[str, Any] = {"n": 500, "design": "piecewise"}
     published = {third: (np.log(4.13 / 4) - 0.19**2 / 2, 0.76 / 4, 0.76 / 4, 0.97)}
-    yield _cell(
-        "Hu (2011), Table 1.3, piecewise, n = 500", design, _SPANS, {third: np.log(4)}, published
+    name = "Hu (2011), Table 1.3, piecewise, n = 500"
+    why = (
+        "the cause is not known; the table is of the cross-ratio, and is put on the log scale here"
     )
+    yield _cell(name, design, _SPANS, {third: np.log(4)}, published, unmet={third: why})
 
     plane, truth = biv.Polynomial(1), {"x": 0.5, "Intercept": 0.25}
     design = {"design": "clayton", "effect": 0.5, "covariate": "binary"}

@@ -59,5 +59,4 @@ def cases() -> Iterator[Case]:
             dict(zip(_NAMES, figures, strict=True)),
             500 if thesis else 1000,
             correct="frailty" not in design,
-            reproduces=True,
         ).case

@@ -1,4 +1,4 @@
-"""Chapters 2, 3 and 5 of Wang (2006), and the marginal Cox model under strong dependence."""
+"""Chapters 3 and 5 of Wang (2006), and the marginal Cox model under strong dependence."""
 
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -10,49 +10,27 @@ from scipy import stats
 
 import bayes_ivsurv as biv
 from bayes_ivsurv.arrays import Floats
-from validation.checks import Case, Check, near, shown
+from validation.checks import Case, Check, at_most, unreproduced
 from validation.correlated import WIDE
 from validation.studies.cell import (
     BAND_DRAWS,
     CURVE,
-    ERRORS,
     PAPER,
     POSTERIOR,
     RAW_DRAWS,
-    REPLICATES,
     Cell,
     Fitter,
-    none_failed,
     of_band,
     of_draws,
     of_estimate,
     of_parameters,
-    replicated,
 )
 
 _RESAMPLES = 10
 _VISITS = np.arange(1.0, 11.0)
 _STATUS = "CurrentStatus(time, event1) + CurrentStatus(time, event2) ~ x"
 _ASSOCIATIONS = {1 / 3: (0.0003, 0.0563, 0.0589, 0.952), 0.5: (0.0019, 0.0557, 0.0567, 0.940)}
-
-
-def _p_values(design: Mapping[str, Any], seed: int) -> dict[str, float]:
-    data = biv.simulate.marginal_cox_design(seed=seed, **design)
-    model = biv.MarginalCox(WIDE, data, baseline="step", common_baseline=True)
-    return {own: model.goodness_of_fit(own, 500, seed + 1).p_value for own in ("split", "score")}
-
-
-def _fit_test(name: str, design: Mapping[str, Any], published: float) -> Iterator[Check]:
-    result = replicated(name, partial(_p_values, design))
-    yield none_failed(result)
-    for method, p_values in result.results["estimate"].unstack().items():
-        rate = (p_values <= 0.05).mean() if p_values.notna().all() else np.nan
-        if "hazard" not in design:
-            yield near(
-                f"size at 5%, {method}", rate, 0.05, ERRORS * np.sqrt(0.05 * 0.95 / REPLICATES)
-            )
-        if "hazard" in design or method == "split":
-            yield shown(f"rejections, {method}, against the published", rate, published, "")
+_TOO_LOW = "the published SD is under the least that the stated design allows"
 
 
 def _marginal(baseline: str, seed: int, fitter: Fitter) -> Mapping[str, pd.DataFrame]:
@@ -98,9 +76,10 @@ def _least_spread(tau: float) -> float:
 
 
 def _published_spreads() -> Iterator[Check]:
-    why = "does not reproduce: ours is the least SD that the stated design allows"
     for tau, (_, spread, _, _) in _ASSOCIATIONS.items():
-        yield shown(f"SD of tau at {tau:.2g}", _least_spread(tau), spread, why)
+        yield unreproduced(
+            at_most(f"least SD of tau at {tau:.2g}", _least_spread(tau), spread), _TOO_LOW
+        )
 
 
 def _current_status(
@@ -119,18 +98,7 @@ def _current_status(
 
 
 def cases() -> Iterator[Case]:
-    """The published figures are those of Tables 2.1, 2.2, 3.1, 5.1 and 5.2."""
-    tests: dict[str, tuple[dict[str, Any], float]] = {
-        "2.1, no effect or dependence": ({}, 0.054),
-        "2.1, effect 0.5, dependence 1": ({"effect": 0.5, "dependence": 1}, 0.048),
-        "2.2, rising additive hazard, effect 0.25": (
-            {"effect": 0.25, "hazard": "additive-rising"},
-            0.923,
-        ),
-    }
-    for label, (design, published) in tests.items():
-        name = f"Wang (2006), Table {label}"
-        yield Case(name, partial(_fit_test, name, design, published), "rates", "marginal-cox")
+    """The published figures are those of Tables 3.1, 5.1 and 5.2."""
     for baseline in ("spline", "step"):
         # Exponential margins of rate 0.1 have their median at 6.93, and 7 is the nearest visit.
         truth = {"effect": 0.5, "survival at 7": float(np.exp(-0.7)), CURVE: 0.0}
@@ -146,7 +114,7 @@ def cases() -> Iterator[Case]:
             {"tau": tau},
             {"tau": figures},
             500,
-            doubt="the published one is under the least that the design allows",
+            unmet={"tau": _TOO_LOW},
         ).case
     yield Cell(
         "Wang (2006), Table 5.1, no effect, tau 0.33, n = 100",

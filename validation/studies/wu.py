@@ -46,7 +46,7 @@ def cases() -> Iterator[Case]:
             {"dependence": "markov", "shape": 2, "rate": 2},
             (0.8, 0.55),
             (-0.0062, 0.1162),
-            "the published one is 4 times the most that a proportion of 300 can have",
+            "the published SD is 4 times the most that a proportion of 300 can have",
         ),
         "4-6, Clayton": ({"dependence": "clayton"}, (1, 0.1), (-0.0006, 0.0336), ""),
     }
@@ -59,5 +59,5 @@ def cases() -> Iterator[Case]:
             {name: float(biv.simulate.true_joint_cdf(*point, **design))},
             {name: (figures[0], figures[1], np.nan, np.nan)},
             500,
-            doubt=doubt,
+            unmet={name: doubt},
         ).case

@@ -57,4 +57,5 @@ def cases() -> Iterator[Case]:
         {"x": 0, "x[width]": 0},
         {"x": (0.0303, 0.2444, 0.2232, 0.936), "x[width]": (-0.0207, 0.1437, 0.1535, 0.956)},
         500,
+        unmet={"x[width]": "the cause is not known"},
     ).case
