@@ -40,13 +40,13 @@ def _analyse(
 
 
 def cases() -> Iterator[Case]:
-    """The thesis gives no standard errors, and so no coverage."""
+    """The thesis gives no standard errors, and so no coverage. Its captions follow their tables."""
     cells: dict[str, Any] = {
         "4-3, Markov": (
             {"dependence": "markov", "shape": 2, "rate": 2},
-            (0.8, 0.55),
-            (-0.0062, 0.1162),
-            "the published SD is 4 times the most that a proportion of 300 can have",
+            (0.6, 0.8),
+            (-0.0033, 0.0846),
+            "the published SD is 3 times the most that a proportion of 300 can have",
         ),
         "4-6, Clayton": ({"dependence": "clayton"}, (1, 0.1), (-0.0006, 0.0336), ""),
     }
