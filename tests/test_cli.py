@@ -1,3 +1,4 @@
+import inspect
 import io
 import signal
 import subprocess
@@ -9,7 +10,8 @@ import pytest
 
 import bayes_ivsurv as biv
 from bayes_ivsurv.cli import main
-from bayes_ivsurv.commands.options import in_flags
+from bayes_ivsurv.commands.options import ModelOptions, in_flags
+from bayes_ivsurv.models.registry import MODELS
 
 FORMULA = "Interval(left, right) ~ treatment"
 
@@ -96,6 +98,37 @@ def test_a_history_is_read_from_a_file(run, tmp_path):
     formula, flags = "Interval(left, right) ~ treated", ["--history", tmp_path / "history.csv"]
     _, out, _ = run("fit", tmp_path / "data.csv", formula, *flags, "--method", "mode")
     assert repr(biv.Cox(formula, data, history=history).mode()) in out
+
+
+@pytest.mark.parametrize("model", ["cox", "odds", "aft", "additive"])
+@pytest.mark.filterwarnings("always::bayes_ivsurv.DataWarning")
+def test_a_row_a_visit_gives_the_result_of_the_intervals(run, breast, tmp_path, model):
+    tests = breast.assign(id=breast.index).melt(
+        ["id", "treatment"], var_name="end", value_name="at"
+    )
+    tests = tests[np.isfinite(tests["at"])].eval("found = end == 'right'")
+    tests.to_csv(tmp_path / "visits.csv", index=False)
+    command = ["fit", tmp_path / "visits.csv", "CurrentStatus(at, found) ~ treatment"]
+    command += ["--model", model, "--method", "mode"]
+    _, out, said = run(*command, "--subject", "id")
+    assert repr(MODELS[model](FORMULA, breast).mode()) in out
+    assert ("94 subjects" in out, said) == (True, "")
+    assert "pass --subject id" in run(*command)[2]
+
+
+def test_every_keyword_of_every_model_is_a_flag():
+    keywords = {name for own in MODELS.values() for name in inspect.signature(own).parameters}
+    assert keywords - {"formula", "data", "priors"} <= vars(ModelOptions()).keys()
+
+
+@pytest.mark.filterwarnings("always::bayes_ivsurv.DataWarning")
+def test_a_flag_that_can_have_no_effect_gets_a_warning(run, csv):
+    status, _, said = run(
+        "fit", csv, FORMULA, "--method", "mode", "--draws", 9, "--history-sheet", 2
+    )
+    assert status == 0
+    assert "--draws is not used" in said
+    assert "--history-sheet is not used" in said
 
 
 def test_a_workbook_of_dates_gives_the_result_of_the_clean_table(run, breast, tmp_path):

@@ -2,13 +2,14 @@
 
 import re
 import shlex
+from collections.abc import Collection
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
-from bayes_ivsurv.errors import DataError
+from bayes_ivsurv.errors import DataError, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -108,6 +109,11 @@ class SamplerOptions:
     target_accept: float | None = None
     progress: bool = True
 
+    def __post_init__(self) -> None:
+        if self.method == "mode":
+            drawing = ("draws", "chains", "tune", "target_accept")
+            warn_unused(self, "--method mode makes no draws", drawing)
+
 
 @Parameter(name="*", group="Reading files")
 @dataclass(frozen=True, kw_only=True)
@@ -150,16 +156,28 @@ class ReadingOptions:
             raise DataError(str(error).replace(" sheet=", " history_sheet=")) from error
 
 
+def warn_unused(options: Any, reason: str, names: Collection[str] | None = None) -> None:
+    """Warn of each of these flags, or of any in the group, that was moved from its default."""
+    for field in fields(options):
+        value = getattr(options, field.name)
+        if (names is None or field.name in names) and value != field.default:
+            warn(f"{_flag(field.name, value is False)} is not used: {reason}.")
+
+
+def _flag(name: str, negated: bool = False) -> str:
+    return f"--{'no-' * negated}{name.replace('_', '-')}"
+
+
 def in_flags(message: object) -> str:
     """A message of the library's, with ``missing="drop"`` as ``--missing drop``."""
     groups = ModelOptions, SamplerOptions, ReadingOptions
     names = "|".join(field.name for own in groups for field in fields(own))
 
     def flag(match: re.Match[str]) -> str:
-        name, value = match[1].replace("_", "-"), match[2] or ""
+        name, value = match[1], match[2] or ""
         if value in ("", "True", "False"):
-            return f"--{'no-' * (value == 'False')}{name}"
-        return f"--{name} {shlex.quote(value[1:-1] if value[0] in '\'"' else value)}"
+            return _flag(name, value == "False")
+        return f"{_flag(name)} {shlex.quote(value[1:-1] if value[0] in '\'"' else value)}"
 
     values = r"""True|False|"[^"]*"|'[^']*'|\w+\([^()]*\)|\d+(?:\.\d+)?"""
     return re.sub(rf"(?<=\s)({names})=(?:({values})|(?=[\s.,]|$))", flag, str(message))

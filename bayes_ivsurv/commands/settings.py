@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from bayes_ivsurv.commands.options import ModelOptions, ReadingOptions
+from bayes_ivsurv.commands.options import ModelOptions, ReadingOptions, warn_unused
 from bayes_ivsurv.data.surfaces import Polynomial, Regions, TensorSpline
 from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.models.registry import model_class
@@ -77,6 +77,8 @@ def model_keywords(options: ModelOptions, reading: ReadingOptions) -> dict[str, 
         keywords["surface"] = construct(options.surface, _SURFACES, "--surface")
     if options.history is not None:
         keywords["history"] = reading.read_history(options.history)
+    else:
+        warn_unused(reading, "there is no --history", ["history_sheet"])
     if options.tau is not None and "(" in options.tau:
         keywords["tau"] = construct(options.tau, prior_families() | STATEMENTS, "--tau")
     elif taus := numbers(options.tau, "--tau"):

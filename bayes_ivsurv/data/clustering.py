@@ -11,6 +11,7 @@ from bayes_ivsurv.data.collinearity import check_collinearity
 from bayes_ivsurv.data.columns import name_values
 from bayes_ivsurv.data.design import Design
 from bayes_ivsurv.data.groups import levels_of, make_grouping, margin_position
+from bayes_ivsurv.data.repeats import continues
 from bayes_ivsurv.data.response import Response
 from bayes_ivsurv.data.sample import Sample
 from bayes_ivsurv.data.study import Study, check_events
@@ -92,7 +93,9 @@ class ClusteredStudy:
                     f"Column {names.margin!r} has {len(grouping.labels)} event types, and margin= "
                     f"takes 2 to {MOST_MARGINS}. Leave it out for exchangeable members."
                 )
-            repeated = pd.DataFrame({"a": cluster, "b": margin}).duplicated(keep=False).to_numpy()
+            member = cluster * len(grouping.labels) + margin
+            fresh = ~continues(self.study.responses[0], member)
+            repeated = np.bincount(member, fresh)[member] > 1
             if repeated.any():
                 raise DataError(
                     f"The same {names.cluster!r} and {names.margin!r} appear more than once, in "

@@ -1,10 +1,12 @@
 """Correlated event times as one long sample, with each row's cluster and event type."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from bayes_ivsurv.arrays import Floats, Integers
+from bayes_ivsurv.arrays import Flags, Floats, Integers
+from bayes_ivsurv.data.repeats import continues
 from bayes_ivsurv.data.sample import Sample
 
 
@@ -32,6 +34,11 @@ class Clusters:
         weights = np.empty(self.cluster.max() + 1)
         weights[self.cluster] = self.sample.weights
         return weights
+
+    @cached_property
+    def continued(self) -> Flags:
+        """The start-stop rows that carry on from another, and so are no further member."""
+        return continues(self.sample.response, self.cluster * len(self.margins) + self.margin)
 
 
 @dataclass(frozen=True, eq=False)

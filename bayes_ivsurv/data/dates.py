@@ -80,12 +80,14 @@ def times_since(
         data: A table whose dates are typed as such, or are text.
         origin: The column of dates at which time is 0.
         unit: ``days``, ``weeks``, ``months`` of 30.4375 days or ``years`` of 365.25.
-        dayfirst: Whether 01/02/2024 is in February. By default, as the other dates show.
+        dayfirst: Whether 01/02/2024 is in February. By default, as ``read_table`` was told, or as
+            the other dates show.
     """
     check_date_options(unit, dayfirst)
     if not isinstance(origin, str):
         raise DataError(f"origin must be the name of a column of dates; got {origin!r}.")
     table = aligned(as_frame(data), [origin]).copy()
+    dayfirst = recorded(table, "dayfirst") if dayfirst is None else dayfirst
     if not holds_dates(column(table, origin)):
         raise DataError(
             f"The origin {origin!r} holds no dates, but {name_values(table[origin].iloc[:3])}. If "

@@ -85,7 +85,8 @@ class Outcome:
             f"Event time {self.name!r} is missing in {name_rows(frame.index[~recorded])}. Those "
             "subjects' other times are used, which assumes that it is missing at random."
         )
-        return Response(self.name, *ends), (*notes, note)
+        left, right, entry, until = ends
+        return replace(part, left=left, right=right, entry=entry, until=until), (*notes, note)
 
     def read(self, frame: pd.DataFrame) -> tuple[Response, tuple[str, ...]]:
         """The validated response, and notes on how it was read."""

@@ -53,9 +53,21 @@ def repeated_subjects(
 
 
 def continues(response: Response, cluster: Integers) -> Flags:
-    """The rows that start once another of their cluster has stopped, as start-stop rows do."""
-    stop = np.where(response.last_times > response.entry, response.last_times, np.inf)
-    return response.entry >= pd.Series(stop).groupby(cluster).transform("min").to_numpy()
+    """If these are start-stop rows, the ones that carry on from an earlier row of their cluster.
+
+    One member may also enter after another has left by chance. So either no cluster's rows
+    overlap, or nearly all such rows start at the very time that another stops.
+    """
+    start, stop = response.entry, response.last_times
+    if not start.any():
+        return start > 0
+    first_stop = pd.Series(np.where(stop > start, stop, np.inf)).groupby(cluster).transform("min")
+    later = start >= first_stop.to_numpy()
+    order = np.lexsort((stop, start, cluster))
+    overlap = (np.diff(cluster[order]) == 0) & (start[order][1:] < stop[order][:-1])
+    starts, stops = (pd.MultiIndex.from_arrays([cluster, times]) for times in (start, stop))
+    linked = later & starts.isin(stops)
+    return later & (not overlap.any() or linked.sum() > 0.8 * later.sum())
 
 
 def _codes(values: pd.Series) -> Integers | None:
@@ -108,7 +120,7 @@ def _follow_on(response: Response, subject: Integers | None) -> bool:
     links = (start[order][1:] == stop[order][:-1]) & (start[order][1:] > start[order][:-1])
     if subject is not None:
         links = links[np.diff(subject[order]) == 0]
-    return bool(links.sum() > chance + 5 * np.sqrt(chance) + 2) and (
+    return bool(links.sum() > chance + 6 * np.sqrt(chance) + 3) and (
         subject is None or bool(links.mean() > 0.8)
     )
 

@@ -1,10 +1,14 @@
 """The one form that every event time takes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import batched, combinations
+from typing import Literal
 
 import numpy as np
 
 from bayes_ivsurv.arrays import Flags, Floats, Integers
+from bayes_ivsurv.data.rounding import tied
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,6 +18,10 @@ class Response:
     All four arrays have one value a row, with ``0 <= entry <= left <= right <= until <= inf``,
     ``left`` finite and ``right > entry``. A time is exact where ``left == right``. Without
     truncation ``entry`` is 0 and ``until`` is infinite.
+
+    Attributes:
+        rounding: ``ends`` if some row's own times were made equal, having differed by rounding;
+            otherwise ``ties`` if different rows' were.
     """
 
     name: str
@@ -21,6 +29,7 @@ class Response:
     right: Floats
     entry: Floats
     until: Floats
+    rounding: Literal["ends", "ties"] | None = None
 
     def __len__(self) -> int:
         return len(self.left)
@@ -60,3 +69,19 @@ class Response:
             entry=self.entry[rows],
             until=self.until[rows],
         )
+
+
+def with_ties(responses: Sequence[Response]) -> list[Response]:
+    """The same rows' responses, in which times that are equal but for rounding are equal."""
+    before = [end for own in responses for end in (own.left, own.right, own.entry, own.until)]
+    after = tied(*before)
+    if all(map(np.array_equal, before, after)):
+        return list(responses)
+    merged = any(
+        ((after[i] == after[j]) & (before[i] != before[j])).any()
+        for i, j in combinations(range(len(before)), 2)
+    )
+    return [
+        Response(own.name, left, right, entry, until, "ends" if merged else own.rounding or "ties")
+        for own, (left, right, entry, until) in zip(responses, batched(after, 4), strict=True)
+    ]

@@ -20,8 +20,7 @@ from bayes_ivsurv.data.outcomes import Outcome, VisitsOutcome, parse_outcomes, r
 from bayes_ivsurv.data.paths import Paths
 from bayes_ivsurv.data.provenance import notes_of
 from bayes_ivsurv.data.repeats import repeated_subjects
-from bayes_ivsurv.data.response import Response
-from bayes_ivsurv.data.rounding import tied
+from bayes_ivsurv.data.response import Response, with_ties
 from bayes_ivsurv.data.sample import Sample
 from bayes_ivsurv.data.selection import complete_rows, gaps_in, select, weighs_something, with_times
 from bayes_ivsurv.data.subjects import Spells, Subjects, gather
@@ -30,6 +29,11 @@ from bayes_ivsurv.data.terms import parse_terms
 from bayes_ivsurv.data.validation import check_weights, one_per_row
 from bayes_ivsurv.data.visits import Visits
 from bayes_ivsurv.errors import DataError, counted, warn
+
+_ROUNDING_CORRECTED = (
+    "Some of this fit's times are equal but for rounding, and were taken to differ. Fit it again "
+    "from its data."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,9 +106,11 @@ class Study:
         Args:
             strata: Columns, named in ``keep``, whose groups each have their own baseline.
         """
-        response, paths, covariates = self.responses[0], self.paths, self.covariates
+        response, paths = self.responses[0], self.paths
+        covariates, weights = self.covariates, self.weights
         if self.spells is not None:
             response, paths = self.spells.response, paths and self.spells.paths(paths)
+            weights = weights[self.sample_rows]
             covariates = (
                 covariates[self.sample_rows]
                 if paths is None
@@ -119,7 +125,7 @@ class Study:
             response=response,
             covariates=covariates,
             names=self.design.names,
-            weights=self.weights[self.sample_rows],
+            weights=weights,
             stratum=stratum,
             strata=labels,
             rows=self._sample_frame.index,
@@ -154,6 +160,19 @@ class Study:
             count, names = len(self.segments) - len(self.frame), ", ".join(self.history.changing)
             lines["History"] = f"{count} changes in {names} during follow-up"
         return lines
+
+    def corrections(self, *, on_ties: bool) -> dict[str, str]:
+        """For a model's own: what to say of a fit from before rounding errors were allowed for.
+
+        Args:
+            on_ties: Whether the posterior depends on which subjects' times are equal.
+        """
+        moved = {response.rounding for response in self.responses}
+        return (
+            {"rounding": _ROUNDING_CORRECTED}
+            if "ends" in moved or (on_ties and "ties" in moved)
+            else {}
+        )
 
     def new_paths(self, newdata: pd.DataFrame, history: Table) -> tuple[pd.DataFrame, Paths]:
         """New subjects' first values and their paths, from a history of their own."""
@@ -318,10 +337,7 @@ def _responses(
         response, remarks = outcome.read_where_recorded(frame)
         responses.append(response)
         notes.extend(remarks)
-    if len(responses) == 1:
-        return responses
-    ends = tied(*(end for own in responses for end in (own.left, own.right, own.entry, own.until)))
-    return [Response(own.name, *ends[4 * at : 4 * at + 4]) for at, own in enumerate(responses)]
+    return responses if len(responses) == 1 else with_ties(responses)
 
 
 def _partly_dropped(subject: pd.Series, complete: Flags) -> list[str]:

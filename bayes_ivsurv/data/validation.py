@@ -1,6 +1,7 @@
 """Raw event times and weights to validated arrays."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from bayes_ivsurv.arrays import Flags, Floats
 from bayes_ivsurv.data.columns import numbers
-from bayes_ivsurv.data.response import Response
-from bayes_ivsurv.data.rounding import tied, typical, zeroed
+from bayes_ivsurv.data.response import Response, with_ties
+from bayes_ivsurv.data.rounding import typical, zeroed
 from bayes_ivsurv.errors import DataError, name_rows, warn
 
 
@@ -53,17 +54,13 @@ def make_response(
     last = np.where(np.isfinite(upper), upper, lower)
     # A start that is all but 0 is measured against its own row's end, since times may span decades.
     scale = np.where(last > 0, last, typical(last))
-    given = Response(name, *tied(zeroed(lower, scale), upper, zeroed(start, scale), end))
+    (given,) = with_ties([Response(name, zeroed(lower, scale), upper, zeroed(start, scale), end)])
 
     _check_intervals(given, called, rows)
     _check_window(given, called, rows)
     _doubt_censoring_code(given, called["right"], rows)
-    return Response(
-        name,
-        np.maximum(given.left, given.entry),
-        np.minimum(given.right, given.until),
-        given.entry,
-        given.until,
+    return replace(
+        given, left=np.maximum(given.left, given.entry), right=np.minimum(given.right, given.until)
     )
 
 

@@ -32,6 +32,11 @@ class Clustered(Regression):
         return {"baseline": frozen_baseline(self.margin), **asdict(self.clustered.arrangement)}
 
     @property
+    def corrections(self) -> Mapping[str, str]:
+        on_ties = self.margin.baseline.is_discrete
+        return {**super().corrections, **self.study.corrections(on_ties=on_ties)}
+
+    @property
     def facts(self) -> Mapping[str, str]:
         clusters, sample = self.clustered.clusters, self.margin.sample
         events = sample.weights[sample.response.has_event].sum()

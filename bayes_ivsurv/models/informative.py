@@ -226,6 +226,11 @@ class InformativeCensoring(Regression):
         return {"family": self.family.name, "tau": self.tau, "follow_up": self.follow_up}
 
     @property
+    def corrections(self) -> Mapping[str, str]:
+        on_ties = self.margin.baseline.is_discrete
+        return {**super().corrections, **self.study.corrections(on_ties=on_ties)}
+
+    @property
     def facts(self) -> Mapping[str, str]:
         tau = "not yet set" if self.tau is None else f"fixed at {self.tau}"
         if isinstance(self.tau, Prior):

@@ -13,7 +13,6 @@ from bayes_ivsurv.arrays import Floats
 from bayes_ivsurv.data.clustering import Arrangement, ClusteredStudy
 from bayes_ivsurv.data.clusters import Clusters
 from bayes_ivsurv.data.columns import Table
-from bayes_ivsurv.data.repeats import continues
 from bayes_ivsurv.data.study import prepare
 from bayes_ivsurv.errors import ConvergenceWarning, DataError, warn
 from bayes_ivsurv.estimate import Estimate
@@ -41,7 +40,7 @@ _TRUNCATED = (
 def _selects_clusters(clusters: Clusters) -> bool:
     """Whether a truncated time has a partner. One subject's start-stop rows are not partners."""
     response = clusters.sample.response
-    fresh = ~continues(response, clusters.cluster)
+    fresh = ~clusters.continued
     truncated = np.isfinite(response.until) | (fresh & (response.entry > 0))
     return bool((np.bincount(clusters.cluster, fresh)[clusters.cluster[truncated]] > 1).any())
 

@@ -108,6 +108,11 @@ class SingleTime(OneMargin):
         return own | self.study.history_options
 
     @property
+    def corrections(self) -> Mapping[str, str]:
+        on_ties = self.margin.baseline.is_discrete
+        return {**super().corrections, **self.study.corrections(on_ties=on_ties)}
+
+    @property
     def facts(self) -> Mapping[str, str]:
         lines = {**self.study.facts, "Baseline": self.margin.baseline.description}
         if self.strata:

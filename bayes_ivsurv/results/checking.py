@@ -8,7 +8,8 @@ import pandas as pd
 
 from bayes_ivsurv.arrays import Flags, Integers, are_whole
 from bayes_ivsurv.data.columns import holds_numbers
-from bayes_ivsurv.errors import DataError
+from bayes_ivsurv.data.repeats import continues
+from bayes_ivsurv.errors import DataError, warn
 from bayes_ivsurv.inference.sampling import whole
 from bayes_ivsurv.results import tables
 from bayes_ivsurv.results.analysis import Analysis, Watched
@@ -35,6 +36,8 @@ def check(fit: "Fit", by: str | Sequence[str] | None, count: int, seed: int | No
     random, columns = np.random.default_rng(seed), _columns(model, by)
     vectors = fit.vectors[random.choice(len(fit.vectors), count, replace=count > len(fit.vectors))]
     watching, reasons = model.watched()
+    if by is not None and not watching:
+        warn("by= is not used: it groups replicated data, and this model replicates none.")
     notes, tests, curves, tables_of_residuals = list(reasons), [], {}, []
     for watched in watching:
         name = watched.response.name * (len(model.outcomes) > 1)
@@ -49,6 +52,8 @@ def check(fit: "Fit", by: str | Sequence[str] | None, count: int, seed: int | No
             notes.append(f"Data are replicated for a sample of {MOST_SUBJECTS} subjects.")
         if watched.cluster is not None:
             notes.append("Data are replicated for one member of each cluster.")
+            if continues(watched.response, watched.cluster).any():
+                notes.append("Of a member's start-stop rows, only the first is replicated.")
         data = [watched.response.take(rows), *replicates(watched, rows, vectors, random)]
         for column in (None, *columns):
             groups = compared(data, _groups(model, watched, rows, column))

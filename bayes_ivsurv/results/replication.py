@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_ivsurv.arrays import Flags, Floats, Integers
+from bayes_ivsurv.data.repeats import continues
 from bayes_ivsurv.data.response import Response
 from bayes_ivsurv.frequentist import turnbull
 from bayes_ivsurv.results.analysis import Watched
@@ -52,7 +53,8 @@ def chosen_subjects(watched: Watched, random: np.random.Generator) -> Integers:
     """A row for each subject: one member of each cluster, and at most ``MOST_SUBJECTS``."""
     rows = np.arange(len(watched.weights))
     if watched.cluster is not None:
-        shuffled = random.permutation(rows)
+        # How many start-stop rows a member has depends on its outcome, so only its first is drawn.
+        shuffled = random.permutation(rows[~continues(watched.response, watched.cluster)])
         rows = np.sort(shuffled[np.unique(watched.cluster[shuffled], return_index=True)[1]])
     ends = np.cumsum(watched.weights[rows].astype(int))
     subjects = np.arange(ends[-1])

@@ -1,7 +1,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from pytest import approx
 
 import bayes_ivsurv as biv
 
@@ -48,7 +47,7 @@ def test_the_log_likelihood_of_a_subject_adds_up_its_rows(fit, gapped):
     hazards = fit.draws("hazard", {"x": [0, 1]}, [1]).to_numpy()[0, 0, :, 0][gapped.x]
     by_row = gapped.event * np.log(hazards) - hazards * (gapped.stop - gapped.start)
     found = fit.idata["log_likelihood"]["event_times"][0, 0]
-    assert found.to_numpy() == approx(by_row.groupby(gapped.id).sum().to_numpy())
+    assert found.to_numpy() == pytest.approx(by_row.groupby(gapped.id).sum().to_numpy())
     assert fit.loo().n_data_points == 150
 
 
@@ -57,7 +56,7 @@ def test_the_residual_of_a_subject_adds_up_its_rows(fit, gapped):
     hazards = fit.draws("hazard", {"x": [0, 1]}, [1]).mean(["chain", "draw"]).to_numpy()[:, 0]
     by_row = gapped.event - hazards[gapped.x] * (gapped.stop - gapped.start)
     expected = by_row.groupby(gapped.id).sum().to_numpy()
-    assert check.residuals["martingale"].to_numpy() == approx(expected, abs=0.05)
+    assert check.residuals["martingale"].to_numpy() == pytest.approx(expected, abs=0.05)
     assert check.passed
 
 
@@ -65,7 +64,7 @@ def test_a_curve_averages_over_subjects(fit, gapped):
     each = fit.draws("survival", {"x": [0, 1]}, [4]).to_numpy()[..., 0]
     share = gapped.groupby("id").x.first().mean()
     found = fit.draws("survival", times=[4]).to_numpy()[..., 0]
-    assert found == approx(each @ [1 - share, share])
+    assert found == pytest.approx(each @ [1 - share, share])
 
 
 def test_gathered_rows_are_saved_and_swept(fit, tmp_path):

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayes_ivsurv.data.dates import check_date_options, times_since
 from bayes_ivsurv.data.limits import MAX_BYTES
-from bayes_ivsurv.data.provenance import add_notes
+from bayes_ivsurv.data.provenance import add_notes, record
 from bayes_ivsurv.data.reading.formats import reader_of
 from bayes_ivsurv.data.reading.source import Source
 from bayes_ivsurv.errors import DataError, warn
@@ -58,6 +58,8 @@ def read_table(
     for doubt in source.doubts:
         warn(doubt)
     add_notes(table, *source.doubts)
+    if dayfirst is not None:
+        record(table, "dayfirst", dayfirst)  # for dates that are counted later
     return table if origin is None else times_since(table, origin, unit=unit, dayfirst=dayfirst)
 
 

@@ -64,4 +64,8 @@ def reader_of(source: Source, suffix: str) -> Reader:
     reader = next(marked, _SUFFIXES.get(suffix, read_delimited))
     if source.sheet is not None and reader not in (read_xlsx, read_xls, read_r):
         raise DataError("It holds one table, so sheet= does not apply.")
+    if source.delimiter is not None and reader is not read_delimited:
+        source.doubts.append("delimiter= is not used, since the file is not delimited text.")
+    if source.encoding is not None and reader in (read_xlsx, read_parquet, read_feather):
+        source.doubts.append("encoding= is not used, since such a file is always in Unicode.")
     return reader

@@ -12,6 +12,7 @@ import rdata
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import bayes_ivsurv as biv
 from bayes_ivsurv import DataError, DataWarning, read_table
 from bayes_ivsurv.data.study import prepare
 
@@ -185,3 +186,17 @@ def test_a_damaged_file_gives_a_table_or_a_data_error(saved, suffix, where, dama
     path.write_bytes(content[:at] + damage + content[at + len(damage) :])
     with suppress(DataError):
         assert len(read_table(path)) > 0
+
+
+@pytest.mark.parametrize("option", [{"delimiter": ";"}, {"encoding": "cp1250"}])
+def test_an_option_that_a_format_has_no_use_for_gets_a_warning(tmp_path, option):
+    pd.DataFrame({"time": [1, 2], "event": [0, 1]}).to_excel(tmp_path / "a.xlsx", index=False)
+    with pytest.warns(biv.DataWarning, match=f"{next(iter(option))}= is not used"):
+        biv.read_table(tmp_path / "a.xlsx", **option)
+
+
+def test_the_order_of_dates_is_kept_until_they_are_counted(tmp_path):
+    (tmp_path / "a.csv").write_text("origin,seen\n01/02/2024,01/03/2024\n")
+    for dayfirst, days in ((True, 29), (False, 1)):
+        table = biv.read_table(tmp_path / "a.csv", dayfirst=dayfirst)
+        assert biv.times_since(table, "origin")["seen"].tolist() == [days]
