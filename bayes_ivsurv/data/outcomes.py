@@ -36,12 +36,14 @@ class Outcome:
             and perhaps for ``entry`` and ``until``.
         inspected: Whether ``time`` is an inspection, so that an event came at some time before.
         is_gap: Whether it is measured from another event, so that it may be exactly 0.
+        may_lack_visits: Whether a row with no inspection's time is a subject who never had one.
     """
 
     name: str
     arguments: Mapping[str, Expression]
     inspected: bool = False
     is_gap: bool = False
+    may_lack_visits: bool = False
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -71,6 +73,12 @@ class Outcome:
         absent = [is_missing(frame[name]) for name in self.required]
         return ~np.any([np.zeros(len(frame), dtype=bool), *absent], axis=0)
 
+    def unvisited(self, frame: pd.DataFrame) -> Flags:
+        """The ``CurrentStatus`` rows that have no time, where that is no gap in the data."""
+        if not (self.inspected and self.may_lack_visits):
+            return np.zeros(len(frame), dtype=bool)
+        return np.isnan(_times(self.arguments["time"], frame))
+
     def read_where_recorded(self, frame: pd.DataFrame) -> tuple[Response, tuple[str, ...]]:
         """As ``read``, with ``(0, inf)`` and a note for the rows that lack this time."""
         recorded = self.recorded(frame)
@@ -86,7 +94,8 @@ class Outcome:
             "subjects' other times are used, which assumes that it is missing at random."
         )
         left, right, entry, until = ends
-        return replace(part, left=left, right=right, entry=entry, until=until), (*notes, note)
+        whole = replace(part, left=left, right=right, entry=entry, until=until)
+        return whole, notes if self.may_lack_visits else (*notes, note)
 
     def read(self, frame: pd.DataFrame) -> tuple[Response, tuple[str, ...]]:
         """The validated response, and notes on how it was read."""
@@ -172,7 +181,7 @@ class VisitsOutcome(Outcome):
             for name in status.columns:
                 check_complete(made[name], f"Column {name!r}, the status at a visit that was made,")
             happened[~np.isnan(times[:, at]), at] = read_flags(status.evaluate(made), status.what)
-        return make_visits(times, happened, frame.index)
+        return make_visits(times, happened, frame.index, self.may_lack_visits)
 
     def read(self, frame: pd.DataFrame) -> tuple[Response, tuple[str, ...]]:
         return self.visits(frame).response(self.name), ()

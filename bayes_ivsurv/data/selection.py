@@ -73,7 +73,7 @@ def gaps_in(
     """For each column with any, the missing values that make a row unusable."""
     excused = np.any([outcome.recorded(frame) for outcome in outcomes], axis=0) & partial
     gaps = {
-        name: is_missing(frame[name]) & ~excused
+        name: is_missing(frame[name]) & ~excused & ~o.unvisited(frame)
         for o in outcomes
         if not o.is_gap
         for name in o.required

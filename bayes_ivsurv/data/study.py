@@ -1,6 +1,6 @@
 """A formula and a table, validated once into the arrays that every model starts from."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -215,6 +215,7 @@ def prepare(
     subject: str | None = None,
     doubt_repeats: bool = False,
     to_last_visit: bool = False,
+    followed_until: Callable[[pd.DataFrame], Floats] | None = None,
     second_is_gap: bool = False,
 ) -> Study:
     """Validate a table against a formula such as ``"Interval(left, right) ~ treatment"``.
@@ -234,13 +235,16 @@ def prepare(
         subject: The column whose rows are one subject's, and that joins the history to the data.
         doubt_repeats: Without ``subject``, warn if some rows look like one subject's.
         to_last_visit: Keep the changes that come between a subject's event and its last visit.
+        followed_until: From the subjects' rows, when each one's observation ended. Changes are
+            kept until then, and a subject may have had no visit.
         second_is_gap: The second response may be exactly 0, or missing where the first is not.
     """
     if not isinstance(missing, str) or missing not in ("raise", "drop"):
         raise DataError(f'missing must be "raise" or "drop"; got {missing!r}.')
     lhs, rhs = split_formula(formula)
     outcomes = tuple(
-        replace(o, is_gap=second_is_gap and at == 1) for at, o in enumerate(parse_outcomes(lhs))
+        replace(o, is_gap=second_is_gap and at == 1, may_lack_visits=followed_until is not None)
+        for at, o in enumerate(parse_outcomes(lhs))
     )
     terms, timed = parse_terms(rhs), tuple(name for own in outcomes for name in own.columns)
     if not isinstance(subject, str | None):
@@ -292,6 +296,7 @@ def prepare(
         doubts += subjects.doubts
 
     last = visits.last if visits is not None and to_last_visit else responses[0].last_times
+    last = last if followed_until is None else followed_until(frame)
     if subjects is not None and subjects.history is not None:
         changes = subjects.history.before(frame, last).joined(changes)
     segments, row, start = frame, None, None

@@ -180,6 +180,7 @@ def _from_start_stop(
 ) -> Subjects:
     """A row's covariates hold from its start. Time between two rows is not at risk."""
     doubts: tuple[str, ...] = ()
+    every = rows.take(rows.seen > rows.times.entry)
     found = rows.least(np.where(rows.positive, rows.times.right, np.inf))
     if inspected:
         doubts = _reversals(rows, ~rows.positive & (rows.seen >= found))
@@ -223,7 +224,7 @@ def _from_start_stop(
             f"The stratum changes for {rows.named(breaks & ~gap)}. Averaged curves keep each "
             "subject in the first."
         )
-    return Subjects(
+    subjects = Subjects(
         rows.table,
         "start-stop rows",
         rows.position[leads],
@@ -233,6 +234,12 @@ def _from_start_stop(
         notes=tuple(notes),
         doubts=doubts,
     )
+    follow_on = every.leads | (every.times.entry == np.roll(every.seen, 1))
+    if not (inspected and spells is None and len(follow_on) and follow_on.all()):
+        return subjects
+    # Each row stops at a visit. A model of the visits needs those after the event too.
+    history = _history(every, every.times.entry, covariates)
+    return _with_visits(replace(subjects, history=history), every)
 
 
 def _from_looks(rows: _Rows, covariates: Sequence[str]) -> Subjects:
@@ -265,7 +272,12 @@ def _from_looks(rows: _Rows, covariates: Sequence[str]) -> Subjects:
         notes=notes,
         doubts=_reversals(rows, contrary),
     )
-    made = rows.take(~again & (rows.seen > 0))
+    return _with_visits(subjects, rows.take(~again & (rows.seen > 0)))
+
+
+def _with_visits(subjects: Subjects, made: _Rows) -> Subjects:
+    """With these rows as their visits, if the visits are all that is known of the event time."""
+    response = subjects.response
     if not len(made.subject):
         return subjects
     place = made.subject, np.arange(len(made.subject)) - np.searchsorted(made.subject, made.subject)

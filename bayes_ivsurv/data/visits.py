@@ -56,14 +56,15 @@ def visit_arguments(call: ast.Call) -> dict[str, ast.expr]:
     return {str(at): node for at, node in enumerate([*call.args, *statuses])} | keywords
 
 
-def make_visits(times: Floats, happened: Flags, rows: pd.Index) -> Visits:
+def make_visits(times: Floats, happened: Flags, rows: pd.Index, may_lack: bool = False) -> Visits:
     """Close up the visits that were not made, and check what is left."""
     (times,) = tied(times)
     order = np.argsort(np.isnan(times), axis=1, kind="stable")
     times, happened = np.take_along_axis(times, order, 1), np.take_along_axis(happened, order, 1)
     made = ~np.isnan(times)
     faults = {
-        "needs at least one visit": ~made[:, 0],
+        "needs at least one visit. If observation ended before any, VisitProcess keeps such "
+        "subjects when given follow_up=": ~made[:, 0] & (not may_lack or not made.any()),
         "needs visit times that are finite and above 0": (np.isinf(times) | (times <= 0)).any(
             axis=1
         ),
