@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from bayes_ivsurv.arrays import Flags, Floats, Integers
+from bayes_ivsurv.arrays import Floats, Integers
 from bayes_ivsurv.data.paths import Paths
 from bayes_ivsurv.data.response import Response
-from bayes_ivsurv.data.schedule import Schedule
+from bayes_ivsurv.data.schedule import Schedule, Wait
 from bayes_ivsurv.estimate import Estimate
 from bayes_ivsurv.frequentist.information import (
     STOPPED_SHORT,
@@ -36,7 +36,7 @@ def visit_equations(schedule: Schedule, common_effects: bool = True) -> Estimate
     arbitrary. ``g`` is the root of the partial score of all visits, and ``b`` is then the root of
     the score in ``b`` of the event-free ones (Wang, Sun and Tong 2010; for one visit, Lin, Oakes
     and Ying 1998). Both are stratified by visit, with Breslow's rule for ties. A subject stays in
-    the risk sets after its event.
+    the risk sets after its event. Forced inspections are a further stratum of the second score.
 
     With ``s`` the derivative of both scores in a subject's weight ``w``, and ``J`` their Jacobian
     in ``(b, g)``, which is block triangular, the covariance is ``inv(J) (sum w s s') inv(J)'``.
@@ -55,7 +55,7 @@ def visit_equations(schedule: Schedule, common_effects: bool = True) -> Estimate
         params, empty = labelled(names, np.zeros(0), np.zeros((0, 0)))
         return Estimate("estimating-equations", params, empty, np.nan, True, naive_cov=empty)
     unit_free, spread, time_unit = _standardise(schedule)
-    waits = [_Wait.of(unit_free, at, common_effects) for at in range(schedule.times.shape[1])]
+    waits = [_Wait.of(unit_free, wait, common_effects) for wait in unit_free.waits]
     visits = _Score.of_visits(waits, len(names) - count)
     event_free = _Score.of_event_free(waits, len(names))
 
@@ -89,7 +89,7 @@ def visit_equations(schedule: Schedule, common_effects: bool = True) -> Estimate
 
 def _standardise(schedule: Schedule) -> tuple[Schedule, Floats, float]:
     """The schedule free of units, the covariates' spreads and the unit of time."""
-    paths, last = schedule.paths, np.nan_to_num(schedule.times).max(axis=1)
+    paths, last = schedule.paths, np.nan_to_num([wait.end for wait in schedule.waits]).max(axis=0)
     weights = schedule.weights[paths.row] * paths.shares(last)
     varies = np.ptp(paths.covariates, axis=0) > 0
     centred = (paths.covariates - np.average(paths.covariates, 0, weights)) * varies
@@ -98,7 +98,9 @@ def _standardise(schedule: Schedule) -> tuple[Schedule, Floats, float]:
     # A power of two, so that rescaling neither makes nor breaks a tie.
     unit = 2.0 ** np.frexp(np.average(last, weights=schedule.weights))[1]
     scaled = Paths(paths.row, paths.start / unit, centred / spread)
-    return replace(schedule, times=schedule.times / unit, paths=scaled), spread, float(unit)
+    forced = schedule.forced and replace(schedule.forced, times=schedule.forced.times / unit)
+    unit_free = replace(schedule, times=schedule.times / unit, paths=scaled, forced=forced)
+    return unit_free, spread, float(unit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,24 +126,16 @@ class _Wait:
     slope: Floats
 
     @classmethod
-    def of(cls, schedule: Schedule, visit: int, common: bool) -> "_Wait":
-        paths, times = schedule.paths, schedule.times[:, visit]
-        previous = schedule.times[:, visit - 1] if visit else np.full(len(times), -np.inf)
-        if schedule.closed and visit:
-            previous = np.nextafter(previous, -np.inf)
-
-        def ending_in(events: Flags) -> tuple[Integers, Response]:
-            return spells(paths, previous, times, events[:, visit])
-
-        segment, seen = ending_in(schedule.seen)
+    def of(cls, schedule: Schedule, wait: Wait, common: bool) -> "_Wait":
+        paths = schedule.paths
+        segment, seen = spells(paths, wait.begin, wait.end, wait.seen)
         subject, covariates = paths.row[segment], paths.covariates[segment]
-        own = np.ones(1) if common else np.eye(schedule.times.shape[1])[visit]
         return cls(
             subject,
             schedule.weights[subject],
             seen,
-            ending_in(schedule.event_free)[1],
-            design=np.kron(covariates, own[None]),
+            spells(paths, wait.begin, wait.end, wait.event_free)[1],
+            design=wait.effects(covariates, common),
             level=-paths.offsets[segment],
             slope=-covariates,
         )

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from bayes_ivsurv.arrays import Floats
 from bayes_ivsurv.data.columns import Table
 from bayes_ivsurv.data.pilot import pilot
-from bayes_ivsurv.data.scheduling import schedule_of
+from bayes_ivsurv.data.scheduling import Ending, schedule_of
 from bayes_ivsurv.data.study import prepare
 from bayes_ivsurv.errors import DataError, warn
 from bayes_ivsurv.estimate import Estimate
@@ -43,6 +43,12 @@ class VisitProcess(Calibrated):
         formula: ``"Visits(u, v, status=[d1, d2]) ~ x"``, or a ``CurrentStatus`` response.
         common_effects: Whether all visits share gamma, named ``x[visits]``; if not, ``x[visits
             1]``.
+        follow_up: When observation ended: a number, or a column's name. A subject who lacks a
+            visit, or has none, was waiting for it until then. Without it, observation is taken to
+            have ended at each subject's last visit.
+        forced: A column that marks a last inspection that did not come by itself, such as a
+            sacrifice. It ends the subject's observation, and does not count towards gamma. What it
+            found is compared among those who were forced at the same time.
         calibrate: False gives the raw quasi-posterior, which takes gamma as known.
 
     The other arguments are those of ``SingleTime``.
@@ -58,6 +64,8 @@ class VisitProcess(Calibrated):
         data: Table,
         *,
         common_effects: bool = True,
+        follow_up: float | str | None = None,
+        forced: str | None = None,
         history: Table | None = None,
         subject: str | None = None,
         calibrate: bool = True,
@@ -65,6 +73,7 @@ class VisitProcess(Calibrated):
         priors: GivenPriors = None,
         missing: str = "raise",
     ) -> None:
+        self._ending = ending = Ending(follow_up, forced)
         study = prepare(
             formula,
             data,
@@ -72,7 +81,11 @@ class VisitProcess(Calibrated):
             missing=missing,
             history=history,
             subject=subject,
+            keep=[follow_up] if isinstance(follow_up, str) else [],
+            by_visit=[] if forced is None else [forced],
+            doubt_repeats=True,
             to_last_visit=True,
+            followed_until=None if follow_up is None else ending.times,
         )
         sample = study.only_sample("VisitProcess")
         if not sample.names:
@@ -81,7 +94,7 @@ class VisitProcess(Calibrated):
             )
         if not isinstance(common_effects, bool):
             raise DataError(f"common_effects must be True or False; got {common_effects!r}.")
-        self.schedule, doubts = schedule_of(sample, study.visits)
+        self.schedule, doubts = schedule_of(study, sample, ending)
         self.common_effects, self._centre = common_effects, sample.centre
         for doubt in doubts:
             warn(doubt)
@@ -171,14 +184,15 @@ class VisitProcess(Calibrated):
     @property
     def options(self) -> Mapping[str, Any]:
         own = {"common_effects": self.common_effects, "calibrate": self.calibrate}
-        return own | self.study.history_options
+        return {**own, **self._ending.options, **self.study.history_options}
 
     @property
     def facts(self) -> Mapping[str, str]:
         visits = f"up to {self.schedule.times.shape[1]} a subject"
         if self.schedule.closed:
             visits = "two a subject, made up from its interval"
-        return {**self.study.facts, "Visits": visits, "Posterior": self._calibration_fact}
+        own = {"Visits": visits, **self._ending.facts(self.schedule)}
+        return {**self.study.facts, **own, "Posterior": self._calibration_fact}
 
     @property
     def ratios(self) -> Mapping[str, str]:

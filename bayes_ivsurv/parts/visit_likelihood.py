@@ -15,7 +15,8 @@ import pytensor.tensor as pt
 from numpy.polynomial import chebyshev
 
 from bayes_ivsurv.arrays import Flags, Floats, Integers, Tensor
-from bayes_ivsurv.data.schedule import Schedule
+from bayes_ivsurv.data.paths import Paths
+from bayes_ivsurv.data.schedule import Schedule, Wait
 from bayes_ivsurv.parts.likelihood import Coupled
 from bayes_ivsurv.parts.parameters import Parameters
 
@@ -94,17 +95,13 @@ class VisitLikelihood(Coupled):
 
 def visit_likelihood(schedule: Schedule, centre: Floats, common_effects: bool) -> VisitLikelihood:
     """The graph, with the visit effects held at 0."""
-    count, paths = schedule.times.shape[1], schedule.paths
-    covariates, offsets = (
-        np.tile(v, (count, 1)) for v in (paths.covariates - centre, paths.offsets)
-    )
-    by_visit = covariates
-    if not common_effects:
-        own = np.repeat(np.eye(count), len(paths.row), axis=0)
-        by_visit = (covariates[:, :, None] * own[:, None]).reshape(len(own), -1)
+    waits, paths = schedule.waits, schedule.paths
+    centred = paths.covariates - centre
+    covariates, offsets = (np.tile(v, (len(waits), 1)) for v in (centred, paths.offsets))
+    by_visit = np.vstack([wait.effects(centred, common_effects) for wait in waits])
     return VisitLikelihood(
-        _risk_sets(schedule, schedule.seen, panels=1, nodes=1),
-        _risk_sets(schedule, schedule.event_free, _PANELS, _NODES),
+        _risk_sets(paths, waits, [wait.seen for wait in waits], panels=1, nodes=1),
+        _risk_sets(paths, waits, [wait.event_free for wait in waits], _PANELS, _NODES),
         covariates,
         offsets,
         by_visit,
@@ -113,14 +110,16 @@ def visit_likelihood(schedule: Schedule, centre: Floats, common_effects: bool) -
     )
 
 
-def _risk_sets(schedule: Schedule, is_event: Flags, panels: int, nodes: int) -> RiskSets:
-    paths, numbered = schedule.paths, 0
+def _risk_sets(
+    paths: Paths, waits: list[Wait], is_event: list[Flags], panels: int, nodes: int
+) -> RiskSets:
+    numbered = 0
     stays: list[tuple[Integers, Integers, Integers, Integers, Floats]] = []
     events, interpolation = [], []
     unit_nodes = chebyshev.chebpts1(nodes)
     to_values = np.linalg.inv(chebyshev.chebvander(unit_nodes, nodes - 1))
-    for visit, when in enumerate(schedule.times.T):
-        subjects = np.flatnonzero(is_event[:, visit])
+    for visit, wait in enumerate(waits):
+        subjects, when = np.flatnonzero(is_event[visit]), wait.end
         if not len(subjects):
             continue
         times, number = np.unique(when[subjects], return_inverse=True)
@@ -130,8 +129,7 @@ def _risk_sets(schedule: Schedule, is_event: Flags, panels: int, nodes: int) -> 
         )
 
         # Each segment's range of event times, cut to its subject's time at risk of this visit.
-        previous = schedule.times[:, visit - 1] if visit else np.full(len(when), -1.0)
-        first = np.searchsorted(times, previous, "left" if schedule.closed else "right")[paths.row]
+        first = np.searchsorted(times, wait.begin, "right")[paths.row]
         first = np.maximum(first, np.searchsorted(times, paths.start, "right") * (paths.start > 0))
         stop = np.searchsorted(
             times, np.minimum(np.nan_to_num(when, nan=-1.0)[paths.row], paths.end), "right"

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.simulate.observation import visit_columns
 from bayes_ivsurv.simulate.options import Seed, check_count, check_number, generator
 
@@ -18,6 +19,8 @@ def visit_process_design(
     visit_effect: float = 0.0,
     frailty: float = 0.0,
     visits: int = 2,
+    follow_up: float | None = None,
+    forced: bool = False,
     seed: Seed = None,
 ) -> pd.DataFrame:
     """The design of section 5 of Wang, Sun and Tong (2010).
@@ -35,17 +38,24 @@ def visit_process_design(
         frailty: The standard deviation of ``b``: 0 for independent censoring, and 0.25 in the
             table's informative case.
         visits: The number of visits. The paper has 2; any later ones have the second's hazard.
+        follow_up: When observation ends. Later visits are not made. The paper has no end.
+        forced: Whether those who still lack a visit are inspected at ``follow_up``.
         seed: Makes the table repeatable.
 
     Returns:
         The columns ``visit1, visit2, ..., status1, status2, ..., x``. A status is 1 if the event
-        had happened by that visit.
+        had happened by that visit. Both are NaN for a visit that was not made. With ``forced``, a
+        column of that name is 1 where the last visit was forced.
     """
     check_count("n", n)
     check_number("effect", effect, low=-_EVENT_RATE)
     check_number("visit_effect", visit_effect)
     check_number("frailty", frailty, 0, 5)
     check_count("visits", visits)
+    if follow_up is not None:
+        check_number("follow_up", follow_up, low=0)
+    elif forced:
+        raise DataError("Forced inspections are made at the end of observation: give follow_up.")
     random = generator(seed)
     x = random.integers(0, 2, n)
     shared = frailty * random.standard_normal(n)
@@ -54,4 +64,14 @@ def visit_process_design(
     baselines = np.where(np.arange(visits) == 0, _FIRST_VISIT_RATE, _LATER_VISIT_RATE)
     rates = np.outer(np.exp(visit_effect * x + shared), baselines)
     waits = random.standard_exponential((n, visits)) / rates
-    return pd.DataFrame(visit_columns(times, waits.cumsum(axis=1)) | {"x": x})
+    when, extra = waits.cumsum(axis=1), {"x": x}
+    if follow_up is not None:
+        too_late = when > follow_up
+        when[too_late] = np.nan
+        if forced:
+            when[too_late & (too_late.cumsum(axis=1) == 1)] = follow_up
+            extra["forced"] = too_late[:, -1].astype(int)
+    table = pd.DataFrame(visit_columns(times, when) | extra)
+    for number in range(1, visits + 1):
+        table[f"status{number}"] = table[f"status{number}"].where(table[f"visit{number}"].notna())
+    return table
