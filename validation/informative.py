@@ -106,6 +106,31 @@ def _table_2() -> Iterator[Check]:
     yield shown("alone, with those two", apart["alone"], -0.0149, _NEARLY)
 
 
+def _rats() -> biv.VisitProcess:
+    data = biv.datasets.load("ntp_rats").eval("dosed = 1 * (dose_ppm > 0)")
+    return biv.VisitProcess("CurrentStatus(month, adrenal) ~ dosed", data, forced="sacrificed")
+
+
+def _rats_mode() -> Iterator[Check]:
+    return _root_equals(_rats())
+
+
+def _natural_deaths() -> Iterator[Check]:
+    yield near("omega", _rats().frequentist().params["dosed[visits]"], 0.4888, 6e-5)
+
+
+def _ended(forced: bool) -> Iterator[Check]:
+    data = biv.simulate.visit_process_design(
+        5000, effect=0.5, visit_effect=1, follow_up=0.5, forced=forced, seed=1
+    )
+    options: dict[str, Any] = {"forced": "forced"} if forced else {"follow_up": 0.5}
+    model = biv.VisitProcess(f"{VISITS} ~ x", data, **options)
+    yield from _root_equals(model)
+    root = model.frequentist()
+    for name, truth in {"x": 0.5, "x[visits]": 1}.items():
+        yield near(f"the true {name}", root.params[name], truth, 2.5 * root.se[name])
+
+
 def _switch(model: Any, response: str, link: str, effect: float, **options: Any) -> Iterator[Check]:
     data, history = biv.simulate.treatment_switch_design(2000, effect=effect, link=link, seed=1)
     built = model(f"{response} ~ treated", data, history=history, **options)
@@ -131,6 +156,10 @@ def cases() -> Iterator[Case]:
         yield Case(
             f"mode, visits, {label} effects", partial(_visits_mode, common), "mode", "visits"
         )
+    yield Case("Wang (2006), the rats' natural deaths", _natural_deaths, "published", "visits")
+    yield Case("mode, visits, rats", _rats_mode, "mode", "visits")
+    for label, forced in (("end of follow-up", False), ("forced inspections", True)):
+        yield Case(f"mode, visits, {label}", partial(_ended, forced), "mode", "visits")
     for response in ("Interval(left, right)", "Surv(time, event)"):
         for model, effect in ((biv.Cox, 0.7), (biv.AdditiveHazards, 0.1)):
             check = partial(_switch, model, response, model.key, effect)

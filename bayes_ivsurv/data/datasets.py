@@ -46,7 +46,7 @@ Tumours in 100 rats in a carcinogenicity study. Each rat was examined once, at d
 onset times are current status data: CurrentStatus(month, adrenal), CurrentStatus(month, lung).
 
   month       month of death
-  sacrificed  1 if the rat lived to the study's end
+  sacrificed  1 if the rat lived to the study's end: VisitProcess(forced="sacrificed")
   dose_ppm    the dose, 0 or 80 parts per million
   adrenal     1 if it had an adrenal tumour
   lung        1 if it had a lung tumour

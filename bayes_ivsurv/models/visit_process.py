@@ -40,7 +40,8 @@ class VisitProcess(Calibrated):
     sandwich, so the bands for beta carry the uncertainty in gamma.
 
     Args:
-        formula: ``"Visits(u, v, status=[d1, d2]) ~ x"``, or a ``CurrentStatus`` response.
+        formula: ``"Visits(u, v, status=[d1, d2]) ~ x"``, or a ``CurrentStatus`` response,
+            which with ``subject`` may have a row a visit.
         common_effects: Whether all visits share gamma, named ``x[visits]``; if not, ``x[visits
             1]``.
         follow_up: When observation ended: a number, or a column's name. A subject who lacks a
@@ -185,6 +186,10 @@ class VisitProcess(Calibrated):
     def options(self) -> Mapping[str, Any]:
         own = {"common_effects": self.common_effects, "calibrate": self.calibrate}
         return {**own, **self._ending.options, **self.study.history_options}
+
+    @property
+    def corrections(self) -> Mapping[str, str]:
+        return {**super().corrections, **self.study.corrections(on_ties=True)}
 
     @property
     def facts(self) -> Mapping[str, str]:

@@ -126,3 +126,19 @@ def test_the_hazard_changes_at_the_switch(link, effect, rate):
 def test_bad_options_are_refused(design, options, message):
     with pytest.raises(DataError, match=message):
         design(**options)
+
+
+def test_the_end_of_follow_up_cuts_off_or_forces_visits():
+    whole = simulate.visit_process_design(N, seed=1)
+    cut, forced = (
+        simulate.visit_process_design(N, follow_up=0.5, forced=own, seed=1) for own in (False, True)
+    )
+    assert cut.visit2.equals(whole.visit2.where(whole.visit2 <= 0.5))
+    assert cut.status2.isna().equals(cut.visit2.isna())
+    assert_events(cut.visit1.isna(), np.exp(-4 * 0.5))
+    assert forced.forced.eq(1).equals(cut.visit2.isna())
+    called = forced[forced.forced == 1].ffill(axis=1)
+    assert (called.visit2 == 0.5).all()
+    assert_events(called.status2, 1 - np.exp(-2 * 0.5))
+    with pytest.raises(DataError, match="give follow_up"):
+        simulate.visit_process_design(forced=True)
