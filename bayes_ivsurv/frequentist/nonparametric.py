@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayes_ivsurv.arrays import Floats
+from bayes_ivsurv.arrays import Floats, Integers
 from bayes_ivsurv.data.validation import check_weights, make_response
+from bayes_ivsurv.errors import warn
 from bayes_ivsurv.frequentist.convex_minorant import (
     ACCEPTABLE_VIOLATION,
     maximise_baseline,
@@ -15,7 +16,7 @@ from bayes_ivsurv.frequentist.convex_minorant import (
 )
 from bayes_ivsurv.frequentist.links import proportional_hazards
 from bayes_ivsurv.frequentist.node_likelihood import NodeLikelihood
-from bayes_ivsurv.frequentist.support import innermost
+from bayes_ivsurv.frequentist.support import Support, innermost
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,12 +29,14 @@ class Turnbull:
         loglik: The log-likelihood, in which an exact time contributes its mass.
         converged: Whether the Kuhn-Tucker conditions hold.
         kuhn_tucker_violation: Their largest relative breach.
+        notes: Where truncation leaves nobody at risk, so that the curve means little.
     """
 
     intervals: pd.DataFrame
     loglik: float
     converged: bool
     kuhn_tucker_violation: float
+    notes: tuple[str, ...] = ()
 
     def survival(self, t: ArrayLike) -> float | Floats:
         """``P(T > t)``, with the shape of ``t``.
@@ -55,6 +58,7 @@ def turnbull(
     weights: ArrayLike | None = None,
     *,
     until: ArrayLike | None = None,
+    quiet: bool = False,
 ) -> Turnbull:
     """Maximise ``sum w log[(S(left) - S(right)) / (S(entry) - S(until))]`` (Turnbull 1976).
 
@@ -67,6 +71,7 @@ def turnbull(
         entry: A row was sampled only if its event came after this time.
         weights: Frequencies. A row of weight w is w subjects.
         until: A row was sampled only if its event came by this time.
+        quiet: Do not warn when the risk set empties. ``notes`` still says so.
 
     Example:
         >>> round(turnbull([0, 1, 2], [1, 3, np.inf]).survival(1), 3)
@@ -81,4 +86,48 @@ def turnbull(
         violation = state.violation
     mass = np.exp(-state.baseline) * np.r_[-np.expm1(-np.diff(state.baseline)), 1]
     intervals = pd.DataFrame({"left": support.left, "right": support.right, "mass": mass})
-    return Turnbull(intervals, state.value, violation < ACCEPTABLE_VIOLATION, violation)
+    notes = _empty_risk_sets(support)
+    for note in () if quiet else notes:
+        warn(note)
+    return Turnbull(intervals, state.value, violation < ACCEPTABLE_VIOLATION, violation, notes)
+
+
+def _empty_risk_sets(support: Support) -> tuple[str, ...]:
+    """A note for each direction of time in which truncation cuts the sample in two.
+
+    Survival past a node is held above 0 only by a row that entered before it and is known to have
+    outlived it. Under right truncation the same holds in reverse.
+    """
+    size, events = support.size, support.weight > 0
+    if events.all():
+        return ()
+    left, right, counts = support.lower[events], support.upper[events], support.weight[events]
+    entry, until = np.zeros_like(left), np.full_like(left, size)
+    truncated = np.searchsorted(support.row[events], support.row[~events])
+    entry[truncated], until[truncated] = support.lower[~events], support.upper[~events]
+
+    notes = []
+    for node in _unspanned(entry, left, size)[-1:]:
+        time = support.right[node - 1]
+        notes.append(
+            f"The risk set empties by time {time:g}, before {counts[entry >= node].sum():.10g} of "
+            "the subjects enter. Their data cannot move the curve's level, which is 0 or arbitrary "
+            f"from then on. Start later: keep those who are event-free at {time:g}, with an entry "
+            "no earlier than that."
+        )
+    for node in size - _unspanned(size - until, size - right, size)[-1:]:
+        time = support.right[node - 1]
+        notes.append(
+            f"In reverse time, the risk set empties: no event by {time:g} is of a subject whose "
+            f"event could have been seen at {support.right[node]:g}. The chance of an event by "
+            f"{time:g} is then estimated as 0, or is arbitrary, though "
+            f"{counts[until <= node].sum():.10g} had one. Keep those with a later event, and give "
+            f"them an entry of {time:g}."
+        )
+    return tuple(notes)
+
+
+def _unspanned(entry: Integers, outlived: Integers, size: int) -> Integers:
+    """The nodes, up to the last entry, that no row both entered before and outlived."""
+    changes = np.bincount(entry, minlength=size + 1) - np.bincount(outlived, minlength=size + 1)
+    return np.flatnonzero(np.cumsum(changes)[: entry.max()] == 0) + 1

@@ -32,18 +32,20 @@ def draw_links(model: Analysis, by: str, margin: str | None, axes: Sequence[Axes
     times = np.unique(np.concatenate([outcome.response.left, outcome.response.right]))
     times = times[(times > start) & (times <= min(group.response.left.max() for group in groups))]
 
-    curves = []
+    curves, notes = [], list[str]()
     for group in groups:
         own = group.response
-        estimate = turnbull(own.left, own.right, own.entry, group.weights, until=own.until)
+        estimate = turnbull(
+            own.left, own.right, own.entry, group.weights, until=own.until, quiet=True
+        )
+        notes += estimate.notes
         curves.append(
             np.asarray(estimate.survival(times)) / max(float(estimate.survival(start)), 1e-300)
         )
     usable = ((np.array(curves) > 1e-9) & (np.array(curves) < 1 - 1e-9)).all(axis=0)
     if usable.sum() < 2:
-        raise DataError(
-            "The two groups' curves are both between 0 and 1 at too few times to compare."
-        )
+        few = "The two groups' curves are both between 0 and 1 at too few times to compare."
+        raise DataError(" ".join([few, *notes]))
     times, (reference, other) = times[usable], np.log(np.array(curves)[:, usable])
 
     left, right = plots.new_pair_of_axes() if axes is None else axes

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from bayes_ivsurv.errors import DataError
+from bayes_ivsurv.errors import DataError, DataWarning
 from bayes_ivsurv.frequentist import turnbull
 from tests.frequentist.samples import breast, example, simulate
 
@@ -55,8 +55,28 @@ def test_missing_ends_are_open_and_left_censoring_starts_at_entry():
     assert_allclose(given.intervals, meant.intervals)
 
 
+@pytest.mark.parametrize(
+    ("left", "right", "window", "message"),
+    [
+        ([1, 2, 5, 6], [1, INF, 5, 6], {"entry": [0, 0, 3, 3]}, "by time 3, before 2 of"),
+        ([0, 1, 4, 5], [2, 6, 5, 7], {"entry": [0, 0, 3, 3]}, "by time 2, before 2 of"),
+        ([1, 2, 5, 6], [1, 2, 5, 6], {"until": [3, 3, 7, 7]}, "no event by 2 .* though 2 had"),
+    ],
+)
+def test_a_risk_set_that_empties_is_pointed_out(left, right, window, message):
+    with pytest.warns(DataWarning, match=message):
+        notes = turnbull(left, right, **window).notes
+    assert turnbull(left, right, **window, quiet=True).notes == notes
+
+
+def test_one_subject_who_bridges_the_gap_is_enough():
+    assert not turnbull([1, 3, 4, 5], [1, INF, 4, 5], entry=[0, 0, 2, 2]).notes
+    assert not turnbull([1, 2, 5, 6], [1, 2, 5, 6], until=[3, 5, 7, 7]).notes
+
+
 def test_an_emptied_risk_set_takes_survival_to_zero():
-    fit = turnbull([1, 3, 4], [1, 3, 4], entry=[0, 2, 2])
+    with pytest.warns(DataWarning, match="risk set empties by time 1"):
+        fit = turnbull([1, 3, 4], [1, 3, 4], entry=[0, 2, 2])
     assert fit.converged
     assert fit.survival(1) == pytest.approx(0, abs=1e-8)
     assert fit.loglik == pytest.approx(np.log(1 / 4))
