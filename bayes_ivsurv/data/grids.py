@@ -25,7 +25,8 @@ class StepTimes:
     """A baseline cumulative hazard that is constant on each ``(s[j-1], s[j]]``, with ``s[0] = 0``.
 
     With one weight a step, ``H(t)`` sums the weights of the steps that start before ``t``. It
-    stays level after the last step. An exact time means an event in the step that holds it.
+    stays level after the last step. An exact time means an event in the step that holds it. That is
+    how the likelihood reads the data. A predicted curve puts each event at the end of its step.
 
     Attributes:
         times: The steps' right ends, positive and strictly increasing.

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayes_ivsurv.arrays import Floats, Integers
 from bayes_ivsurv.data.paths import Paths
@@ -22,8 +23,10 @@ from bayes_ivsurv.parts.margin import Margin
 from bayes_ivsurv.parts.parameters import Layout, Parameters
 from bayes_ivsurv.parts.prior_choice import GivenPriors, PriorChoice
 from bayes_ivsurv.results.analysis import Prediction, Request, Watched
-from bayes_ivsurv.results.curves import Curves, hazard_at
+from bayes_ivsurv.results.curves import Curves, hazard_at, truncation_of
 from bayes_ivsurv.results.quantities import margin_prediction
+from bayes_ivsurv.results.selection import IN_STUDY, Selection, Truncation
+from bayes_ivsurv.results.steps import coarse_step_notes
 
 
 def frozen_baseline(margin: Margin) -> BaselineSpec:
@@ -95,10 +98,36 @@ class Regression(Model):
             return ()
         return binding_notes(self.margin, self.program, self._likelihood_mode)
 
+    def _doubts(self, trace: xr.DataTree) -> tuple[str, ...]:
+        draws = {
+            block.name: trace["posterior"][block.name].to_numpy() for block in self.margin.blocks
+        }
+        vectors = np.concatenate(Layout(self.margin.blocks).join(draws))
+        return (*super()._doubts(trace), *coarse_step_notes(self.margin, vectors))
+
     @property
     def _is_right_censored(self) -> bool:
         """Whether every time is exact or right-censored, as counting-process methods need."""
         return self.margin.sample.response.is_right_censored
+
+    def _truncation(self, margin: int) -> Truncation | None:
+        """How the rows behind this event type's curves were sampled, if any was truncated."""
+        if hasattr(self, "clustered") or len(self.study.responses) > 1:
+            return None
+        return truncation_of(self.margin, np.unique(self.study.sample_rows, return_index=True)[1])
+
+    def _selection(
+        self, vectors: Floats, weights: Floats | None, rows: pd.Index, margin: int = 0
+    ) -> Selection | None:
+        """The truncated units behind a mixture of the study's rows, one for each row."""
+        if weights is None or rows.name != IN_STUDY:
+            return None
+        truncation = self._truncation(margin)
+        if truncation is None:
+            return None
+        is_census = np.array_equal(weights, self.study.weights[rows])
+        units = truncation.unit[rows]
+        return Selection(truncation, vectors, units, weights, np.arange(len(rows)), is_census)
 
     def _margin_prediction(
         self,
@@ -107,9 +136,13 @@ class Regression(Model):
         coded: tuple[Floats | Paths, Integers],
         weights: Floats | None,
         rows: pd.Index,
+        margin: int = 0,
     ) -> Prediction:
         own = vectors[:, : sum(len(block.labels) for block in self.margin.blocks)]
-        return margin_prediction(request, Curves.of(self.margin, own, *coded, weights), rows)
+        selection = self._selection(vectors, weights, rows, margin)
+        return margin_prediction(
+            request, Curves.of(self.margin, own, *coded, weights, selection), rows
+        )
 
 
 class OneMargin(Regression):

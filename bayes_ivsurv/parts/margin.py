@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from bayes_ivsurv.arrays import Floats, Integers, Tensor, distinct_rows
+from bayes_ivsurv.data.grids import StepTimes
 from bayes_ivsurv.data.knots import observed_times
 from bayes_ivsurv.data.paths import Paths
 from bayes_ivsurv.data.pilot import pilot
@@ -28,6 +30,7 @@ from bayes_ivsurv.parts.priors import Prior
 
 _FLEXIBLE: dict[str, BaselineSpec] = {"spline": Spline(), "piecewise": Piecewise(), "step": Step()}
 MOST_STRATA = 1000  # Memory grows as the square of their number, and is over 15 GB by then.
+_ROUNDED_UP = 1 + 1e-12  # A time that is short of a step's end only by rounding has reached it.
 
 type RowsAndTimes = tuple[Integers, Floats]
 
@@ -60,8 +63,9 @@ class Margin:
         prefix: Where it is not the first of them, what the names of its variables start with.
 
     Attributes:
-        origin: Each stratum's start of follow-up. With delayed entry, a flexible baseline under a
-            link on the hazard starts at the first entry, since the data say nothing before it.
+        origin: The time from which each stratum's curves run. With delayed entry, and a flexible
+            baseline under a link on the hazard, it is the first entry or the end of its step, since
+            the data say nothing before it.
     """
 
     def __init__(
@@ -83,6 +87,7 @@ class Margin:
         self._rates = np.array([pilot(*group).rate for group in self._groups])
         self.origin = np.zeros(len(members))
         self.baseline = self._place(baseline, from_zero)
+        self.origin = self.step_ends(self.origin, np.arange(len(members)))[1]
         for name in set(sample.names) & {*self.baseline.names, *reserved}:
             raise DataError(
                 f"The covariate {name!r} has the name of a parameter of the model. Rename the "
@@ -141,9 +146,33 @@ class Margin:
         """The dimensions of its variables in the PyMC model."""
         return {block.dim: block.labels for block in self.blocks} | dict(self.baseline.coords)
 
+    @property
+    def is_truncated(self) -> bool:
+        """Whether any row could have escaped the sample."""
+        return bool(self.response.entry.any() or np.isfinite(self.response.until).any())
+
+    def step_ends(self, times: Floats, stratum: Integers) -> tuple[Floats, Floats]:
+        """The last end of a step by each time, and the first from it on, or else the last of all.
+
+        Events lie at those ends, so a curve is read at the first. The likelihood reads the data's
+        times at the second. Without steps, both are the time itself.
+        """
+        if not self.baseline.is_discrete:
+            return times, times
+        before, after = np.empty((2, *times.shape))
+        for at, grid in enumerate(self.baseline.definition):
+            ends, own = np.array([0, *cast(StepTimes, grid).times]), stratum == at
+            before[..., own] = ends[
+                np.searchsorted(ends, times[..., own] * _ROUNDED_UP, "right") - 1
+            ]
+            after[..., own] = ends[np.searchsorted(ends[:-1], times[..., own])]
+        return before, after
+
     def last_time(self, stratum: Integers) -> float:
-        """The time up to which all of these strata were followed."""
-        return min(self._groups[at][0].last_time for at in np.unique(stratum))
+        """The time up to which all of these strata were followed, or the end of its step."""
+        strata = np.unique(stratum)
+        last = np.array([self._groups[at][0].last_time for at in strata])
+        return float(np.maximum(last, self.step_ends(last, strata)[1]).min())
 
     def first_entry(self, stratum: Integers) -> float:
         """The time from which all of these strata were followed."""

@@ -217,7 +217,7 @@ def _groups(fit: "Fit", chart: Chart) -> list[tuple[str, Population, Flags | Non
     for value in tables.groups_of(model, chart.by, chart.values):
         if chart.values is None and not study.changes(chart.by):
             rows = tables.members_of(model, chart.by, value)
-            groups.append((str(value), Population(study.frame[rows], study.weights[rows]), rows))
+            groups.append((str(value), tables.mixture_of(model, np.flatnonzero(rows)), rows))
         else:
             groups.append((str(value), tables.standardised(model, chart.by, value), None))
     return groups
@@ -278,8 +278,15 @@ def _turnbull_path(
     if np.isfinite(response.until).all():
         return None  # It would be conditional on an event by the last truncation time.
     estimate = turnbull(
-        response.left, response.right, response.entry, outcome.weights, until=response.until
+        response.left,
+        response.right,
+        response.entry,
+        outcome.weights,
+        until=response.until,
+        quiet=True,
     )
+    if estimate.notes:
+        return None  # Its risk set empties, so a gap to the band would be no sign of misfit.
     at_start = float(estimate.survival(start))
     intervals = estimate.intervals.query("mass > 0")
     after = 1 - intervals["mass"].cumsum().to_numpy()

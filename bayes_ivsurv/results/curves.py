@@ -1,17 +1,19 @@
 """A margin's survival and hazard for a population, at each posterior draw."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
-from bayes_ivsurv.arrays import Floats, Integers, Tensor, distinct_rows
+from bayes_ivsurv.arrays import Flags, Floats, Integers, Tensor
 from bayes_ivsurv.data.paths import Paths
 from bayes_ivsurv.inference.compiling import Compiled, compiled
 from bayes_ivsurv.parts.likelihood import Hazards
 from bayes_ivsurv.parts.margin import Margin
 from bayes_ivsurv.parts.parameters import Layout, Packing
 from bayes_ivsurv.results.analysis import HazardAt
+from bayes_ivsurv.results.selection import Selection, Truncation, merged
 
 MOST_EXACT = 5000
 
@@ -40,6 +42,45 @@ def hazard_at(margin: Margin, place: slice, members: Integers) -> HazardAt:
     return at
 
 
+def truncation_of(
+    margin: Margin, unit: Integers, continued: Flags | bool = False
+) -> Truncation | None:
+    """How a margin's rows were sampled, each on its own; None if none was truncated.
+
+    Args:
+        unit: For each of the study's rows, its row in the margin's sample.
+        continued: The rows whose entry only carries on an earlier row, and so selects nobody.
+    """
+    seen, sample = margin.response, margin.sample
+    if not margin.is_truncated:
+        return None
+    place, origin = slice(len(Layout(margin.blocks).start)), margin.origin[sample.stratum]
+    seen = replace(seen, entry=np.where(continued, origin, seen.entry))
+
+    def log_chance(rows: Integers, since: float) -> Callable[[Floats], Floats]:
+        reached = margin.step_ends(np.maximum(origin[rows], since), sample.stratum[rows])[0]
+        closed = np.flatnonzero(np.isfinite(seen.until[rows]))
+        times = np.concatenate([reached, seen.entry[rows], seen.until[rows[closed]]])
+        wanted = np.flatnonzero(times > 0)
+        owner = np.concatenate([rows, rows, rows[closed]])[wanted]
+        hazards = hazard_at(margin, place, np.arange(len(sample)))(owner, times[wanted])
+
+        def at(vector: Floats) -> Floats:
+            values = np.zeros(len(times))
+            values[wanted] = hazards(vector)
+            entry = values[len(rows) : 2 * len(rows)]
+            logs = values[: len(rows)] - entry
+            logs[closed] += np.log(-np.expm1(entry[closed] - values[2 * len(rows) :]))
+            return logs
+
+        return at
+
+    # A subject with a history is like no other.
+    own = sample.covariates if sample.paths is None else np.arange(len(sample))
+    records = np.column_stack([seen.entry, seen.until, sample.stratum, own])
+    return Truncation(log_chance, records, origin, seen.entry, unit)
+
+
 def in_chunks(function: Compiled, vectors: Floats, values: int) -> Iterator[list[Floats]]:
     """The outputs for a few draws at a time, where each draw gives so many values."""
     size = max(1, _CHUNK // max(1, values))
@@ -57,6 +98,27 @@ def mixed_cumulative_hazard(cumulative: Floats, shares: Floats) -> Floats:
     return np.where(np.isinf(least), np.inf, least - np.log(mean)[:, None])
 
 
+def log_chances(
+    chunks: Iterable[list[Floats]], rows: int, shares: Floats | None, selection: Selection | None
+) -> Floats:
+    """Draws by rows by points, from ``in_chunks``; or with ``shares``, of the rows' mixture."""
+    pieces = (values.reshape(len(values), rows, -1) for (values,) in chunks)
+    if shares is None:
+        return np.concatenate(list(pieces))
+    if selection is None:
+        return np.concatenate([-mixed_cumulative_hazard(-values, shares) for values in pieces])
+    tilts, mixed = selection.tilts(shares), []
+    for values in pieces:
+        tilt = _next_tilts(tilts, len(values))
+        whole = mixed_cumulative_hazard(-tilt, shares)
+        mixed.append(whole - mixed_cumulative_hazard(-values - tilt, shares))
+    return np.concatenate(mixed)
+
+
+def _next_tilts(tilts: Iterator[Floats], draws: int) -> Floats:
+    return np.array(list(islice(tilts, draws)))[..., None]
+
+
 def _mixed(cumulative: Floats, hazard: Floats, shares: Floats | None) -> tuple[Floats, Floats]:
     """Over axis 1. A mixture's hazard weighs each row by its chance of being still at risk."""
     if shares is None:
@@ -68,27 +130,27 @@ def _mixed(cumulative: Floats, hazard: Floats, shares: Floats | None) -> tuple[F
     return mixed_cumulative_hazard(cumulative, shares), mean[:, None]
 
 
-def _pooled(
-    margin: Margin, vectors: Floats, covariates: Floats, stratum: Integers, shares: Floats
-) -> tuple[Floats, Integers, Floats]:
+def _pooled(curves: "Curves", covariates: Floats, shares: Floats) -> "Curves":
     """Rows of nearly the same risk, merged at their mean covariates.
 
     The error is of second order in how far a row's predictor strays from its pool's. So rows are
     left as they are unless the draws agree closely on the predictor, as they do for large data.
     """
+    margin, vectors, stratum = curves.margin, curves.vectors, curves.stratum
     scale = margin.last_time(stratum) if margin.link.is_additive else 1.0
     draws, centred = vectors[:, : covariates.shape[1]] * scale, covariates - shares @ covariates
     mean = draws.mean(axis=0)
     doubt = ((draws - mean) @ ((centred.T * shares) @ centred) * (draws - mean)).sum(axis=1).mean()
     if doubt > _MOST_DOUBT:
-        return covariates, stratum, shares
+        return curves
     risk, even = centred @ mean, np.linspace(0, 1, _POOLS)
     edges = np.union1d(np.quantile(risk, even), risk.min() + even * np.ptp(risk))
     key = stratum * (len(edges) + 1) + np.searchsorted(edges, risk)
     _, first, pool = np.unique(key, return_index=True, return_inverse=True)
     pooled, sums = np.bincount(pool, shares), np.zeros((len(first), covariates.shape[1]))
     np.add.at(sums, pool, covariates * shares[:, None])
-    return sums / pooled[:, None], stratum[first], pooled
+    selection = curves.selection and curves.selection.regrouped(pool)
+    return Curves(margin, vectors, sums / pooled[:, None], stratum[first], pooled, selection)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +161,7 @@ class Curves:
 
     Attributes:
         vectors: Draws by the margin's own parameters.
+        selection: Under truncation, what changes the shares from draw to draw.
     """
 
     margin: Margin
@@ -106,6 +169,7 @@ class Curves:
     covariates: Floats | Paths
     stratum: Integers
     shares: Floats | None = None
+    selection: Selection | None = None
 
     @classmethod
     def of(
@@ -115,15 +179,21 @@ class Curves:
         covariates: Floats | Paths,
         stratum: Integers,
         weights: Floats | None,
+        selection: Selection | None = None,
     ) -> "Curves":
         """The curves of these rows, mixed if they have weights."""
         if weights is None or isinstance(covariates, Paths):
             return cls(margin, vectors, covariates, stratum)
-        first, shares = distinct_rows(np.column_stack([stratum, covariates]), weights)
-        rows = covariates[first], stratum[first], shares / shares.sum()
-        return cls(
-            margin, vectors, *(_pooled(margin, vectors, *rows) if len(first) > MOST_EXACT else rows)
+        first, shares, selection = merged(
+            np.column_stack([stratum, covariates]), weights, selection
         )
+        covariates, shares = covariates[first], shares / shares.sum()
+        curves = cls(margin, vectors, covariates, stratum[first], shares, selection)
+        return _pooled(curves, covariates, shares) if len(first) > MOST_EXACT else curves
+
+    def starting(self, start: float) -> "Curves":
+        """The same, for curves that are read from this time on."""
+        return replace(self, selection=self.selection and self.selection.starting(start))
 
     def _in_parts(self, times: Floats) -> Iterator["Curves"]:
         """A mixture of many rows, as mixtures of fewer that keep their shares of the whole."""
@@ -133,8 +203,9 @@ class Curves:
             return
         for start in range(0, len(self.shares), size):
             own = slice(start, start + size)
+            rows = self.covariates[own], self.stratum[own], self.shares[own]
             yield Curves(
-                self.margin, self.vectors, self.covariates[own], self.stratum[own], self.shares[own]
+                self.margin, self.vectors, *rows, self.selection and self.selection.part(own)
             )
 
     @property
@@ -151,21 +222,44 @@ class Curves:
         return np.union1d(self.margin.baseline.breaks, self._paths.start)
 
     def by_row(self, times: Floats, *, hazard: bool) -> Iterator[tuple[Floats, Floats]]:
-        """Each row's cumulative hazard and, if asked, log hazard, for a few draws at a time."""
-        rows = len(self.stratum)
+        """Each row's cumulative hazard and, if asked, log hazard, for a few draws at a time.
+
+        Nothing accrues before the row's origin, whatever the baseline holds there.
+        """
+        margin, rows = self.margin, len(self.stratum)
+        since = 0.0 if self.selection is None else self.selection.since
+        origin = np.maximum(margin.origin[self.stratum], since)[:, None]
+        is_late = bool(origin.any())
+        grid = np.maximum(np.append(0.0, times) if is_late else times, origin)
+        grid = margin.step_ends(grid.T, self.stratum)[0].T
         points = (
-            np.repeat(np.arange(rows), len(times)),
-            np.tile(np.maximum(times, _JUST_AFTER_ZERO), rows),
+            np.repeat(np.arange(rows), grid.shape[1]),
+            np.maximum(grid, _JUST_AFTER_ZERO).ravel(),
         )
         none = (points[0][:0], points[1][:0])
-        hazards = self.margin.hazards(
-            self.covariates, self.stratum, points, points if hazard else none
-        )
-        function = compiled(_hazards_graph, (hazards, Layout(self.margin.blocks).packing))
-        for cumulative, log_hazard in in_chunks(function, self.vectors, len(points[0])):
-            cumulative = cumulative.reshape(len(cumulative), rows, len(times))
-            cumulative[..., times == 0] = 0
-            yield cumulative, log_hazard.reshape(len(cumulative), rows, len(times) * hazard)
+        hazards = margin.hazards(self.covariates, self.stratum, points, points if hazard else none)
+        function = compiled(_hazards_graph, (hazards, Layout(margin.blocks).packing))
+        at_zero = np.nonzero(grid == 0)
+        for cumulative, log_hazard in in_chunks(function, self.vectors, grid.size):
+            cumulative = cumulative.reshape(len(cumulative), *grid.shape)
+            cumulative[:, *at_zero] = 0
+            log_hazard = log_hazard.reshape(len(cumulative), rows, grid.shape[1] * hazard)
+            if is_late:
+                cumulative, log_hazard = (
+                    cumulative[..., 1:] - cumulative[..., :1],
+                    log_hazard[..., 1:],
+                )
+                if hazard:
+                    log_hazard[:, times < origin] = -np.inf
+            yield cumulative, log_hazard
+
+    def _tilted(self, times: Floats, *, hazard: bool) -> Iterator[tuple[Floats, Floats]]:
+        """The same, with each row's survival multiplied by the change in its share."""
+        chunks = self.by_row(times, hazard=hazard)
+        if self.selection is None or self.shares is None:
+            return chunks
+        tilts = self.selection.tilts(self.shares)
+        return ((own - _next_tilts(tilts, len(own)), log_hazard) for own, log_hazard in chunks)
 
     def _curves(self, times: Floats, *, hazard: bool) -> tuple[Floats, Floats]:
         """The cumulative hazard and, if asked, the hazard."""
@@ -173,7 +267,7 @@ class Curves:
         for part in self._in_parts(times):
             chunks = (
                 _mixed(cumulative, np.exp(log_hazard), part.shares)
-                for cumulative, log_hazard in part.by_row(times, hazard=hazard)
+                for cumulative, log_hazard in part._tilted(times, hazard=hazard)
             )
             parts.append([np.concatenate(own) for own in zip(*chunks, strict=True)])
             shares.append(0.0 if part.shares is None else part.shares.sum())
@@ -187,7 +281,10 @@ class Curves:
 
     def cumulative_hazard(self, times: Floats) -> Floats:
         """Minus the log survival."""
-        return self._curves(times, hazard=False)[0]
+        if self.selection is None:
+            return self._curves(times, hazard=False)[0]
+        values = self._curves(np.append(0.0, times), hazard=False)[0]
+        return values[..., 1:] - values[..., :1]
 
     def hazard(self, times: Floats) -> Floats:
         """The hazard."""

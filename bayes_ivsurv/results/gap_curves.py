@@ -12,9 +12,14 @@ from bayes_ivsurv.inference.program import pointwise
 from bayes_ivsurv.parts.parameters import Packing
 from bayes_ivsurv.parts.successive import Transitions
 from bayes_ivsurv.results.analysis import HazardAt, Prediction
-from bayes_ivsurv.results.curves import in_chunks, mixed_cumulative_hazard
+from bayes_ivsurv.results.curves import in_chunks, log_chances
 from bayes_ivsurv.results.joint import JointLaw, Span
 from bayes_ivsurv.results.quantities import Law
+from bayes_ivsurv.results.selection import Selection
+
+
+def _unmoved(times: Floats, _: int) -> Floats:
+    return times
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +38,7 @@ class GapCurves:
     covariates: Floats
     shares: Floats | None
     horizons: tuple[float, float]
+    selection: Selection | None = None
 
     def _log_chance(self, courses: Courses) -> Floats:
         rows, points = len(self.covariates), len(courses.start)
@@ -41,15 +47,8 @@ class GapCurves:
             np.repeat(self.covariates, points, axis=0),
             np.ones(rows * points),
         )
-        pieces = []
-        for (values,) in in_chunks(
-            pointwise(likelihood, self.packing), self.vectors, rows * points
-        ):
-            values = values.reshape(-1, rows, points)
-            pieces.append(
-                values if self.shares is None else -mixed_cumulative_hazard(-values, self.shares)
-            )
-        return np.concatenate(pieces)
+        chunks = in_chunks(pointwise(likelihood, self.packing), self.vectors, rows * points)
+        return log_chances(chunks, rows, self.shares, self.selection)
 
     def _log_moved(self, first: Span, second: Span, from_origin: bool = False) -> Floats:
         """Of a first event in its span, with the second in its own."""
@@ -65,7 +64,7 @@ class GapCurves:
     def joint(self) -> JointLaw:
         """The form that the joint quantities take."""
         rule = self.transitions.first.baseline.extrapolation
-        return JointLaw(self._log_moved, lambda times, _: times, self.horizons, rule)
+        return JointLaw(self._log_moved, _unmoved, _unmoved, self.horizons, rule)
 
     def _whenever(self, second: Span) -> Floats:
         return self._log_moved((np.zeros_like(second[0]), np.full_like(second[0], np.inf)), second)

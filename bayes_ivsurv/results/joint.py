@@ -34,12 +34,14 @@ class JointLaw:
             Where the ends are equal it is a log density.
         at_risk_from: For a time and a member, the latest time that an event then has survived. It
             is the time itself, except under a step baseline.
+        last_step: For those, the latest time by then at which an event can come. Likewise.
         horizons: The end of each time's follow-up.
         extrapolation: What is assumed beyond it, as a clause.
     """
 
     log_probability: Callable[[Span, Span], Floats]
     at_risk_from: Callable[[Floats, int], Floats]
+    last_step: Callable[[Floats, int], Floats]
     horizons: tuple[float, float]
     extrapolation: str
 
@@ -66,13 +68,18 @@ def joint_prediction(request: Request, law: JointLaw, subject: int) -> Predictio
             raise DataError(
                 f"given must be one of {', '.join(_OUTCOMES)}, or an interval; got {given!r}."
             )
-        partner = _OUTCOMES[given or "survived"](pairs[:, 1 - subject])
+        other = pairs[:, 1 - subject]
+        other = other if given == "failed_at" else law.last_step(other, 1 - subject)
+        partner = _OUTCOMES[given or "survived"](other)
     else:
         default = time_pairs(None, law.horizons[subject])[:, 0]
         times = default if request.times is None else check_numbers(request.times, "times")
         points, partner = pd.DataFrame({"time": times}), _interval(given, len(times))
         seen = np.where(np.isfinite(partner[1]), partner[1], partner[0])
         pairs = np.column_stack([times, seen][:: 1 - 2 * subject])
+        # The partner's event is in one of the steps that its interval touches.
+        left, right = partner
+        partner = np.where(left < right, law.last_step(left, 1 - subject), left), right
 
     with np.errstate(invalid="ignore"):
         values = np.exp(_log_value(quantity, law, pairs, partner, subject))
@@ -85,6 +92,8 @@ def joint_prediction(request: Request, law: JointLaw, subject: int) -> Predictio
 
 
 def _log_value(quantity: str, law: JointLaw, pairs: Floats, partner: Span, subject: int) -> Floats:
+    if quantity != "cross_ratio":
+        pairs = np.column_stack([law.last_step(pairs[:, at], at) for at in (0, 1)])
     first, second = pairs.T
     if quantity == "joint_survival":
         return law.log_probability(_after(first), _after(second))
@@ -104,7 +113,10 @@ def _log_value(quantity: str, law: JointLaw, pairs: Floats, partner: Span, subje
             - law.log_probability(risk_1, _at(second))
         )
     if (partner[1] == 0).any():
-        raise DataError("The partner cannot have had the event by time 0. Give a later time.")
+        raise DataError(
+            "The partner cannot have had the event by time 0, or before the end of a baseline's "
+            "first step. Give a later time."
+        )
     own, order = pairs[:, subject], 1 - 2 * subject
     both, alone = (law.log_probability(*(_after(t), partner)[::order]) for t in (own, 0 * own))
     return both - alone

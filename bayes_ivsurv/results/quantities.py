@@ -13,6 +13,8 @@ from bayes_ivsurv.errors import DataError, name_rows, warn
 from bayes_ivsurv.parts.margin import Margin
 from bayes_ivsurv.results.analysis import Prediction, Request
 from bayes_ivsurv.results.curves import Curves
+from bayes_ivsurv.results.selection_noise import noise_notes
+from bayes_ivsurv.results.steps import coarse_step_notes, placement_notes
 
 QUANTITIES = ("survival", "hazard", "cumulative_hazard", "rmst", "quantile")
 
@@ -42,7 +44,7 @@ class Law:
     Attributes:
         breaks: Times at which the law may not be smooth.
         horizon: The end of follow-up.
-        is_discrete: Whether survival is constant between the breaks.
+        is_discrete: Whether events come only at the breaks.
     """
 
     cumulative_hazard: Callable[[Floats], Floats]
@@ -163,6 +165,7 @@ def margin_prediction(request: Request, curves: Curves, rows: pd.Index) -> Predi
     start = asked = _start(request)
     if curves.shares is not None:
         start = max(asked, float(curves.margin.origin[curves.stratum].max()))
+    curves = curves.starting(start)
     law = Law(curves.cumulative_hazard, curves.breaks, horizon, is_discrete, start)
     prediction = law_prediction(replace(request, given=start), law, curves.hazard)
     times = prediction.points.get("time")
@@ -171,9 +174,12 @@ def margin_prediction(request: Request, curves: Curves, rows: pd.Index) -> Predi
     )
     latest = float(times.max())
     negative = curves.negative_share(min(latest, 10 * horizon))
-    notes = _range_notes(curves, law, latest, asked) + refuse_negative_hazards(
-        prediction.values, negative, rows
-    )
+    notes = _range_notes(curves, law, latest, asked) + noise_notes(curves, start)
+    if is_discrete:
+        notes += coarse_step_notes(curves.margin, curves.vectors)
+        if request.quantity in ("rmst", "quantile") or not np.isin(times, law.breaks).all():
+            notes += placement_notes(curves.margin)
+    notes += refuse_negative_hazards(prediction.values, negative, rows)
     return replace(prediction, notes=notes, start=start)
 
 

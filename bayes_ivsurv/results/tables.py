@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_ivsurv.arrays import Flags, Floats
+from bayes_ivsurv.arrays import Flags, Floats, Integers
 from bayes_ivsurv.data.columns import Table, as_frame, holds_numbers, suggest
 from bayes_ivsurv.data.groups import level_codes, levels_of, margin_position
 from bayes_ivsurv.data.names import aligned
@@ -17,10 +17,24 @@ from bayes_ivsurv.errors import DataError, DataWarning
 from bayes_ivsurv.results.analysis import Analysis, Outcome, Population, Prediction, Request
 from bayes_ivsurv.results.bands import summarise
 from bayes_ivsurv.results.joint import JOINT_QUANTITIES
+from bayes_ivsurv.results.selection import IN_STUDY
 
 MOST_GROUPS = 12
 
 _CURVES = 100_000  # draws times new rows that are held at once
+
+
+def mixture_of(model: Analysis, rows: Integers | None = None) -> Population:
+    """The mixture of the study's rows at these positions, or of all.
+
+    It is indexed by position, so that each row's chance of being sampled can still be found after
+    its covariates are set.
+    """
+    frame, weights = model.study.frame, model.study.weights
+    frame = frame.set_axis(pd.RangeIndex(len(frame), name=IN_STUDY))
+    return (
+        Population(frame, weights) if rows is None else Population(frame.iloc[rows], weights[rows])
+    )
 
 
 def population_of(
@@ -32,7 +46,7 @@ def population_of(
             raise DataError(
                 "history describes new subjects, so it needs newdata with a row for each."
             )
-        return Population(model.study.frame, model.study.weights)
+        return mixture_of(model)
     frame = aligned(as_frame(newdata), model.study.frame.columns)
     if not len(frame):
         raise DataError("newdata has no rows.")
@@ -73,7 +87,7 @@ def members_of(model: Analysis, by: str, level: Any) -> Flags:
 
 def standardised(model: Analysis, by: str, value: Any) -> Population:
     """The whole sample's mixture, as if everyone had this value."""
-    frame = model.study.frame.copy()
+    frame = mixture_of(model).frame.copy()
     frame[by] = [value] * len(frame)
     return Population(frame, model.study.weights)
 
@@ -183,4 +197,4 @@ def representatives(model: Analysis, count: int) -> Population | None:
     subject = np.arange(len(frame)) if cluster is None else pd.factorize(frame[cluster])[0]
     shares = weights[np.unique(subject, return_index=True)[1]]
     drawn = np.random.default_rng(0).multinomial(count, shares / shares.sum())[subject]
-    return Population(frame[drawn > 0], drawn[drawn > 0].astype(float))
+    return replace(mixture_of(model, np.flatnonzero(drawn)), weights=drawn[drawn > 0].astype(float))

@@ -125,8 +125,9 @@ def test_a_step_baseline_is_level_within_steps_and_has_no_hazard(breast):
     model = biv.Cox("Interval(left, right) ~ 1", breast, baseline="step")
     fit, steps = model.fit(seed=1, progress=False), model.margin.baseline.breaks
     survival = flat(fit.draws("survival", times=steps[1:]))
-    np.testing.assert_allclose(flat(fit.draws("survival", times=[49]))[:, 0], survival[:, -1])
-    np.testing.assert_allclose(flat(fit.draws("rmst"))[:, 0], survival @ np.diff(steps))
+    np.testing.assert_allclose(flat(fit.draws("survival", times=[49]))[:, 0], survival[:, -2])
+    mean = steps[1] + survival[:, :-1] @ np.diff(steps[1:])
+    np.testing.assert_allclose(flat(fit.draws("rmst"))[:, 0], mean)
     quartile = flat(fit.draws("quantile", probabilities=0.25))[:, 0]
     np.testing.assert_array_equal(quartile, steps[1:][(survival <= 0.75).argmax(axis=1)])
     with pytest.warns(biv.DataWarning, match="stays level"):
