@@ -116,6 +116,41 @@ def predict(
 
 
 @app.command
+def effect(
+    fit: Path,
+    variable: str,
+    /,
+    *,
+    at: tuple[str, ...] = (),
+    times: str | None = None,
+    per: float = 1,
+    threshold: float | None = None,
+    level: float = 0.95,
+    margin: str | None = None,
+) -> None:
+    """Print one variable's effect as CSV, from all the terms that it is in.
+
+    Args:
+        fit: A fit.nc file, or its folder.
+        variable: A column. Its levels are set against the formula's reference.
+        at: Values of a column that the effect depends on, such as age=50,70. May be repeated. By
+            default, each level or quartile.
+        times: A row for each of these, such as 12,24.
+        per: The step in a number, such as 10 for a decade of age.
+        threshold: p_below is the probability of an effect below this. By default, no effect.
+        level: The interval's probability.
+        margin: One event time; or visits, width or tau for the effect on that.
+    """
+    from bayes_ivsurv.commands import run
+
+    fitted = run.open_fit(fit)
+    chosen = run.values_at(at, fitted.model.study.segments)
+    run.print_effect(
+        fitted.effect(variable, chosen, run.times(times), per, threshold, level, margin=margin)
+    )
+
+
+@app.command
 def crosscheck(
     fit: Path, /, *, external: Path | None = None, reading: ReadingOptions = ReadingOptions()
 ) -> None:
@@ -128,7 +163,9 @@ def crosscheck(
     from bayes_ivsurv.commands import run
 
     table = None if external is None else reading.read(external)
-    run.print_crosscheck(run.open_fit(fit).crosscheck(table))
+    fitted = run.open_fit(fit)
+    run.print_crosscheck(fitted.crosscheck(table))
+    run.print_notes(run.caveats(fitted.model))
 
 
 @app.command
@@ -163,6 +200,7 @@ def sensitivity(
         quantity, None, run.times(times), groups=group, threshold=threshold
     )
     run.print_sensitivity(table, csv)
+    run.print_notes(run.caveats(fitted.model))
     if sweep:
         run.print_prior_sweep(fitted)
 

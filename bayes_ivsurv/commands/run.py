@@ -1,6 +1,7 @@
 """What the commands do."""
 
 import sys
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
@@ -19,7 +20,9 @@ from bayes_ivsurv.models.cox import Cox
 from bayes_ivsurv.models.registry import load, model_class
 from bayes_ivsurv.parts.statements import PRIOR_SETS
 from bayes_ivsurv.report import text
+from bayes_ivsurv.results.analysis import Analysis
 from bayes_ivsurv.results.fit import Fit
+from bayes_ivsurv.results.predictors import caveats, entangled, scale_in_words
 from bayes_ivsurv.results.sensitivity import Sensitivity
 
 _DEMO_FORMULA = "Interval(left, right) ~ treatment"
@@ -73,11 +76,12 @@ def fit(
     output = None if out is None else Output(out, overwrite, remedy)
     if taus is not None or sampler.method == "mode":
         result = model.mode() if taus is None else model.sweep(tau=taus, **vars(sampler))
-        sections = [text.facts(model.title, model.facts), result, text.remarks(model.study.notes)]
+        notes = [*(caveats(model) if taus is None else ()), *model.study.notes]
+        sections = [text.facts(model.title, model.facts), result, text.remarks(notes)]
         print(*filter(None, map(str, sections)), sep="\n\n")
         if output is not None:
             with output.staged() as stage:
-                write_text(stage / SUMMARY, csv_text(result.summary(), index=taus is None))
+                write_text(stage / SUMMARY, _summary_csv(result.summary(), model))
         return
     if sampler.progress:
         _say_compiling()
@@ -107,11 +111,38 @@ def given(flag_value: str | None) -> str | float | list[float] | None:
     return values[0] if values and len(values) == 1 else values
 
 
+def values_at(entries: Sequence[str], data: pd.DataFrame) -> dict[str, list[str]]:
+    """The values in ``age=50,70``, by column. A name may hold ``=``, and a level a comma."""
+    chosen: dict[str, list[str]] = {}
+    for entry in entries:
+        if "=" not in entry:
+            raise DataError(f"--at takes a column and its values, as age=50,70; got {entry!r}.")
+        named = [name for name in data if entry.startswith(f"{name}=")]
+        name = max(named, key=len, default=entry.partition("=")[0])
+        values = entry[len(name) + 1 :]
+        is_level = bool(named) and (data[name].astype(str) == values).any()
+        parts = [values] if is_level else [part.strip() for part in values.split(",")]
+        chosen.setdefault(name.strip(), []).extend(parts)
+    return chosen
+
+
 def print_csv(table: pd.DataFrame) -> None:
     """The table on standard output, and its notes on standard error."""
     sys.stdout.write(csv_text(table, index=False))
-    for note in table.attrs["notes"]:
+    print_notes(table.attrs["notes"])
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    """Each on a line of standard error."""
+    for note in notes:
         print(f"Note: {note}", file=sys.stderr)
+
+
+def print_effect(table: pd.DataFrame) -> None:
+    """An effect as CSV, and what its numbers are, which CSV has no place for."""
+    print_csv(table)
+    scale, threshold = scale_in_words(table.attrs["scale"]), table.attrs["threshold"]
+    print_notes([f"p_below is the probability that this {scale} is below {threshold:g}."])
 
 
 def print_crosscheck(table: pd.DataFrame) -> None:
@@ -148,9 +179,18 @@ def _say_compiling() -> None:
     )
 
 
+def _summary_csv(summary: pd.DataFrame, model: Analysis) -> str:
+    """The file travels without the notes, so it marks the coefficients that are no effects."""
+    table = summary if "parameter" in summary else summary.reset_index()
+    starred = table["parameter"].isin(entangled(model))
+    if starred.any():
+        table = table.assign(note=starred.map({True: "not an effect by itself", False: ""}))
+    return csv_text(table, index=False)
+
+
 def _write(fitted: Fit, output: Output) -> None:
     with output.staged() as stage:
         fitted.save(stage / FIT)
-        write_text(stage / SUMMARY, csv_text(fitted.summary(), index=True))
+        write_text(stage / SUMMARY, _summary_csv(fitted.summary(), fitted.model))
         fitted.report(stage / REPORT)
     print(f"Wrote {output.folder / REPORT}, with {SUMMARY} and {FIT} beside it.", file=sys.stderr)

@@ -12,7 +12,7 @@ import pandas as pd
 from formulaic import Formula
 from formulaic.transforms import C, ContrastsRegistry
 
-from bayes_ivsurv.arrays import Floats
+from bayes_ivsurv.arrays import Floats, Integers
 from bayes_ivsurv.data.columns import Table, as_frame, column, holds_numbers, name_values, numbers
 from bayes_ivsurv.data.groups import check_complete, find_level, level_codes, levels_of
 from bayes_ivsurv.data.terms import Coding, Factor, Terms, parse_terms
@@ -38,6 +38,7 @@ class Design:
     notes: tuple[str, ...]
     _terms: Terms
     _levels: tuple[tuple[Any, ...] | None, ...]
+    _products: tuple[tuple[int, ...], ...] = ()  # each coefficient's term
 
     def matrix(self, newdata: Table) -> Floats:
         """Rows by coefficients, with no intercept. A row does not depend on the others."""
@@ -47,7 +48,58 @@ class Design:
             return np.empty((len(frame), len(self.names)))
         return self._encode(frame)[1]
 
+    @property
+    def entangled(self) -> tuple[str, ...]:
+        """The coefficients that are no effect by themselves.
+
+        Those are of an interaction, a basis or a sum-to-zero coding, or of a term whose column
+        appears in another term too.
+        """
+        pairs = zip(self.names, self._products, strict=True)
+        return tuple(name for name, product in pairs if not self._terms.stands_alone(product))
+
+    def coefficients_of(self, name: str) -> tuple[str, ...]:
+        """The coefficients of every term that reads a column."""
+        terms = set(map(frozenset, self._terms.reading[name]))
+        pairs = zip(self.names, self._products, strict=True)
+        return tuple(own for own, product in pairs if frozenset(product) in terms)
+
+    def partners(self, name: str) -> tuple[str, ...]:
+        """The other columns that share a term with this one."""
+        met = {c for product in self._terms.reading[name] for c in self._terms.columns_of(product)}
+        return tuple(other for other in self.columns if other in met and other != name)
+
+    def is_category(self, name: str) -> bool:
+        """Whether a term takes the column's own values as levels."""
+        return any(own.expression.is_column and levels for own, levels in self._factors_of(name))
+
+    def classes(self, name: str, frame: pd.DataFrame) -> Integers | None:
+        """Each row's class, where the formula only sorts a column's values into classes.
+
+        The reference comes first. There are none if some term takes the column as a number.
+        """
+        factors, codes = self._factors_of(name), []
+        if self.is_category(name):
+            factors = [(own, known) for own, known in factors if own.expression.is_column and known]
+        for factor, levels in factors:
+            if factor.expression.is_basis or len(factor.expression.columns) > 1:
+                return None
+            values = factor.expression.evaluate(frame)
+            if levels is not None:
+                own = level_codes(values, levels, factor.expression.what)
+                codes.append(np.where(own == _reference(factor, levels), -1, own))
+            elif values.dtype.kind == "b":
+                codes.append(values.to_numpy(dtype=int))
+            else:
+                return None
+        return np.unique(np.column_stack(codes), axis=0, return_inverse=True)[1].ravel()
+
+    def _factors_of(self, name: str) -> list[tuple[Factor, tuple[Any, ...] | None]]:
+        pairs = zip(self._terms.factors, self._levels, strict=True)
+        return [(factor, levels) for factor, levels in pairs if name in factor.expression.columns]
+
     def _encode(self, frame: pd.DataFrame) -> tuple[tuple[str, ...], Floats]:
+        """The coefficients' names as formulaic has them, and the matrix."""
         # formulaic sees only names made here and finished values, so it evaluates nothing.
         pairs = list(zip(self._terms.factors, self._levels, strict=True))
         values = [_values(factor, levels, frame) for factor, levels in pairs]
@@ -60,13 +112,13 @@ class Design:
                 na_action="ignore",
                 output="numpy",
             )
-        names = tuple(self._name(name) for name in encoded.model_spec.column_names[1:])
+        names = tuple(encoded.model_spec.column_names[1:])
         matrix = np.array(np.asarray(encoded)[:, 1:], dtype=float, order="C")
         for name, bad in zip(names, ~np.isfinite(matrix.T), strict=True):
             if bad.any():
                 raise DataError(
-                    f"The covariate {name!r} is not finite in {name_rows(frame.index[bad])}. "
-                    "Correct the rows or change the formula."
+                    f"The covariate {self._name(name)!r} is not finite in "
+                    f"{name_rows(frame.index[bad])}. Correct the rows or change the formula."
                 )
         return names, matrix
 
@@ -99,6 +151,14 @@ def make_design(rhs: str, frame: Table) -> Design:
     The baseline takes the intercept's place, so a category always has a reference level, even
     under ``0 + g`` or ``g - 1``.
     """
+    design = learn_design(rhs, frame)
+    for note in design.notes:
+        warn(note)
+    return design
+
+
+def learn_design(rhs: str, frame: Table) -> Design:
+    """As ``make_design``, without warning of its notes."""
     terms, frame = parse_terms(rhs), as_frame(frame)
     _check_columns(frame, terms.columns)
     if not terms.products:
@@ -119,15 +179,15 @@ def make_design(rhs: str, frame: Table) -> Design:
         if known and len(known) >= max(len(frame) / 3, min(len(frame), _FEW_LEVELS), 10)
     )
     design = Design((), terms.columns, notes, terms, levels)
-    names, _ = design._encode(frame)
+    encoded, _ = design._encode(frame)
+    names = tuple(map(design._name, encoded))
     repeated = [name for name, count in Counter(names).items() if count > 1]
     if repeated:
         raise DataError(
             f"Two coefficients would share the name {repeated[0]!r}. Rename the column or level."
         )
-    for note in notes:
-        warn(note)
-    return replace(design, names=names)
+    products = tuple(tuple(map(int, re.findall(r"f(\d+)", name))) for name in encoded)
+    return replace(design, names=names, _products=products)
 
 
 def _check_columns(frame: pd.DataFrame, names: tuple[str, ...]) -> None:
@@ -184,13 +244,18 @@ def _basis_columns(basis: Any) -> dict[Any, Floats]:
 
 
 def _contrasts(factor: Factor, levels: tuple[Any, ...]) -> Any:
-    coding = factor.coding or Coding()
-    if coding.sum_to_zero:
+    if factor.coding is not None and factor.coding.sum_to_zero:
         return ContrastsRegistry.sum()
+    return ContrastsRegistry.treatment(_reference(factor, levels))
+
+
+def _reference(factor: Factor, levels: tuple[Any, ...]) -> int:
+    """The position of the level that the formula names, or else of the first."""
+    coding = factor.coding or Coding()
     reference = 0 if coding.reference is None else find_level(coding.reference, levels)
     if reference < 0:
         raise DataError(
             f"{factor.expression.what} has no level {coding.reference!r} to be the reference. "
             f"Use one of {name_values(levels)}."
         )
-    return ContrastsRegistry.treatment(reference)
+    return reference

@@ -2,6 +2,7 @@
 
 import ast
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from formulaic.parser import DefaultFormulaParser
@@ -35,6 +36,11 @@ class Factor:
     expression: Expression
     coding: Coding | None = None
 
+    @property
+    def is_split(self) -> bool:
+        """Whether its coefficients mean something only together, as a spline's do."""
+        return self.expression.is_basis or (self.coding is not None and self.coding.sum_to_zero)
+
 
 @dataclass(frozen=True, eq=False)
 class Terms:
@@ -53,6 +59,24 @@ class Terms:
         """The columns whose levels the formula lists."""
         stated = (own for own in self.factors if own.coding and own.coding.levels)
         return {name for factor in stated for name in factor.expression.columns}
+
+    def columns_of(self, product: tuple[int, ...]) -> tuple[str, ...]:
+        """The columns that one term reads."""
+        return tuple(dict.fromkeys(c for i in product for c in self.factors[i].expression.columns))
+
+    @cached_property
+    def reading(self) -> dict[str, list[tuple[int, ...]]]:
+        """For each column, the terms that read it."""
+        found: dict[str, list[tuple[int, ...]]] = {name: [] for name in self.columns}
+        for product in self.products:
+            for name in self.columns_of(product):
+                found[name].append(product)
+        return found
+
+    def stands_alone(self, product: tuple[int, ...]) -> bool:
+        """Whether each of a term's coefficients is an effect, whatever the others are."""
+        is_simple = len(product) == 1 and not self.factors[product[0]].is_split
+        return is_simple and all(len(self.reading[name]) == 1 for name in self.columns_of(product))
 
 
 def parse_terms(rhs: str) -> Terms:

@@ -22,7 +22,11 @@ class Picture:
 
 @dataclass(frozen=True, eq=False)
 class Section:
-    """A heading with whichever of these it needs, which appear in this order."""
+    """A heading with whichever of these it needs, which appear in this order.
+
+    Attributes:
+        words: The table's columns that hold phrases, which are set to the left and may wrap.
+    """
 
     heading: str
     lead: str = ""
@@ -30,6 +34,7 @@ class Section:
     table: pd.DataFrame | None = None
     figures: Sequence[Picture] = ()
     notes: Sequence[str] = ()
+    words: Sequence[str] = ()
 
 
 def picture_axes(height: float = 4) -> Axes:

@@ -1,7 +1,7 @@
 """Tables and notes as text, shared by the console and the report."""
 
 import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -18,18 +18,28 @@ def number(value: float, digits: int = 4) -> str:
     return f"{value:#.{digits}g}".rstrip(".")
 
 
-def summary_cells(summary: pd.DataFrame) -> pd.DataFrame:
-    """A summary as text, with each ratio and its interval in one cell."""
+def interval(middle: float, lower: float, upper: float) -> str:
+    """An estimate with its interval, for one cell; blank for NaN."""
+    if np.isnan(middle):
+        return ""
+    return f"{number(middle, 3)} ({number(lower, 3)}, {number(upper, 3)})"
+
+
+def summary_cells(summary: pd.DataFrame, entangled: Collection[str] = ()) -> pd.DataFrame:
+    """A summary as text, with each ratio and its interval in one cell.
+
+    The ``entangled`` coefficients get a star and no ratio, which would be taken for an effect.
+    """
+    summary = summary.copy()
+    summary.loc[list(entangled), [name for name in summary if "_ratio" in name]] = np.nan
     cells = summary[["mean", "sd", "lower", "upper"]].map(number)
     for kind in (name for name in summary if name.endswith("_ratio")):
         ends = zip(summary[kind], summary[f"{kind}_lower"], summary[f"{kind}_upper"], strict=True)
-        cells[kind.replace("_", " ")] = [
-            "" if np.isnan(mid) else f"{number(mid, 3)} ({number(low, 3)}, {number(high, 3)})"
-            for mid, low, high in ends
-        ]
+        if summary[kind].notna().any():
+            cells[kind.replace("_", " ")] = [interval(*row) for row in ends]
     cells["ESS"] = summary["ess_bulk"].map("{:.0f}".format, na_action="ignore").fillna("")
     cells["R-hat"] = summary["r_hat"].map(number)
-    return cells
+    return cells.rename(index={name: f"{name} *" for name in entangled})
 
 
 def crosscheck_cells(table: pd.DataFrame) -> pd.DataFrame:

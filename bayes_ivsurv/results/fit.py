@@ -24,9 +24,12 @@ from bayes_ivsurv.results.check import Check
 from bayes_ivsurv.results.checking import check
 from bayes_ivsurv.results.crosscheck import External, crosscheck, extended, external_estimate
 from bayes_ivsurv.results.diagnostics import Diagnostics
+from bayes_ivsurv.results.effect_list import effect_cells, list_effects
+from bayes_ivsurv.results.effects import effect
 from bayes_ivsurv.results.for_arviz import data_tree
 from bayes_ivsurv.results.loo import loo
 from bayes_ivsurv.results.power_scaling import power_scale
+from bayes_ivsurv.results.predictors import STARRED, entangled
 from bayes_ivsurv.results.sensitivity import Sensitivity
 from bayes_ivsurv.results.summary import summary
 from bayes_ivsurv.results.targets import Targets
@@ -128,9 +131,49 @@ class Fit:
         """Each parameter's ``mean``, ``sd``, equal-tailed interval, ``ess_bulk`` and ``r_hat``.
 
         Where a coefficient's exponential is a ratio, such as ``hazard_ratio``, further columns give
-        its posterior median and interval.
+        its posterior median and interval. A coefficient of a variable that interacts, or that has
+        a spline, is not that variable's effect: ``attrs["notes"]`` names those, and ``effect``
+        gives the effects.
         """
         return summary(self, level)
+
+    def effect(
+        self,
+        of: str,
+        at: Mapping[str, Any] | pd.DataFrame | None = None,
+        times: Any = None,
+        per: float = 1,
+        threshold: float | None = None,
+        level: float = 0.95,
+        *,
+        margin: str | None = None,
+    ) -> pd.DataFrame:
+        """One variable's effect with the others held fixed, from all the terms that it is in.
+
+        With ``d`` the change that it makes in the formula's columns, this is ``exp(d'b)``: a
+        hazard, odds or time ratio, or a relative cross-ratio. For additive hazards it is the
+        difference ``d'b``. Under ``~ treatment * sex``, ``fit.effect("treatment")`` compares each
+        treatment with the reference in each sex.
+
+        Args:
+            of: A column. Its levels are set against the formula's reference, and a number ``x``
+                is raised to ``x + per``.
+            at: Values of the columns that the effect depends on, which include ``of`` itself if
+                it is not linear. A dict gives every combination, and a DataFrame its own rows. By
+                default each level, or each quartile among the subjects.
+            times: A row for each of these. Every model holds its effects constant in time.
+            per: The step in a number.
+            threshold: On the estimate's scale. By default no effect: 1, or for a difference 0.
+            level: The interval's probability.
+            margin: One event time; or ``visits``, ``width`` or ``tau`` for the effect on that. By
+                default every event time.
+
+        Returns:
+            ``contrast``, the columns that the effect depends on, the median as ``estimate``,
+            ``lower``, ``upper``, and ``p_below``, the probability that it is below the threshold.
+            ``attrs`` has the ``scale``, the ``threshold`` and ``notes``.
+        """
+        return effect(self, of, at, times, per, threshold, level, margin)
 
     def predict(
         self,
@@ -361,9 +404,15 @@ class Fit:
         write_report(self, path)
 
     def __repr__(self) -> str:
+        starred = entangled(self.model)
         sections = [
             text.facts(self.title, {**self.model.facts, "Sampler": str(self.diagnostics)}),
-            text.plain(text.summary_cells(self.summary())),
-            text.remarks([*self.diagnostics.problems, *self.notes]),
+            text.plain(text.summary_cells(self.summary(), starred)),
         ]
+        if starred:
+            cells, notes = effect_cells(self, list_effects(self.model))
+            heading = f"Effects: {self.law.lower()} median (95% interval)"
+            sections += [text.remarks([STARRED]), f"{heading}\n{text.plain(cells)}"]
+            sections.append(text.remarks(notes))
+        sections.append(text.remarks([*self.diagnostics.problems, *self.notes]))
         return "\n\n".join(section for section in sections if section)

@@ -1,19 +1,21 @@
 """A fit's main findings, in plain words."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from bayes_ivsurv.data.columns import holds_numbers
-from bayes_ivsurv.data.groups import levels_of
 from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.report.text import listed, number
+from bayes_ivsurv.results.effect_list import Listed
+from bayes_ivsurv.results.predictors import scale_in_words
 
 if TYPE_CHECKING:
     from bayes_ivsurv.results.fit import Fit
 
-_MOST_EFFECTS = 5
+_MOST_EFFECTS = 6
+_MOST_CASES = 4
 # What a positive coefficient means, by the name of its exponential.
 _DIRECTIONS = {
     "time_ratio": ("later events", "earlier events"),
@@ -21,13 +23,10 @@ _DIRECTIONS = {
 }
 
 
-def findings(fit: "Fit") -> list[str]:
+def findings(fit: "Fit", effects: Sequence[Listed]) -> list[str]:
     """The data's size, each effect, and the association if there is one."""
-    summary, effects = fit.summary(), fit.model.effects
-    sentences = [f"The data hold {fit.model.facts['Data']}."]
-    sentences += [_effect(fit, name, summary.loc[name]) for name in effects[:_MOST_EFFECTS]]
-    if len(effects) > _MOST_EFFECTS:
-        sentences.append(f"The table of estimates has the other {len(effects) - _MOST_EFFECTS}.")
+    summary = fit.summary()
+    sentences = [f"The data hold {fit.model.facts['Data']}.", *_effects(fit, effects)]
     if fit.model.assumptions:
         stated = (f"{key} = {value}" for key, value in fit.model.assumptions.items())
         sentences.append(f"These results assume {listed(stated)}, which the data cannot check.")
@@ -40,40 +39,62 @@ def findings(fit: "Fit") -> list[str]:
     return sentences + _typical_curve(fit)
 
 
-def _estimate(row: pd.Series, middle: str, stem: str = "") -> str:
-    ends = " to ".join(number(row[stem + end], 3) for end in ("lower", "upper"))
+def _estimate(row: pd.Series, middle: str) -> str:
+    ends = " to ".join(number(row[end], 3) for end in ("lower", "upper"))
     return f"{number(row[middle], 3)} (95% credible interval {ends})"
 
 
-def _effect(fit: "Fit", name: str, row: pd.Series) -> str:
-    kind = fit.model.ratios.get(name)
-    size = f"the difference in hazard is {_estimate(row, 'mean')}"
-    if kind is not None:
-        size = f"the {kind.replace('_', ' ')} is {_estimate(row, kind, kind + '_')}"
-    up, down = _DIRECTIONS.get(str(kind), ("earlier events", "later events"))
-    if ":" in name and name not in fit.model.covariate_columns:  # an interaction has no direction
-        return f"For the term {name}, {size}."
-    chance = (fit.reported[name] > 0).mean()
-    direction, chance = (up, chance) if chance >= 0.5 else (down, 1 - chance)
-    share = "over 99%" if chance > 0.99 else f"{chance:.0%}"
-    return (
-        f"For {_term(fit, name)}, {size}. The probability that it goes with {direction} is {share}."
+def _effect(fit: "Fit", effect: Listed) -> str:
+    """One comparison, with all that it depends on."""
+    table, scale = effect.summary(fit), effect.predictor.scale
+    on = f" on {effect.predictor.margin}" * bool(effect.predictor.margin)
+    if on and effect.predictor.acts_on_outcome:
+        on = f" on event {effect.predictor.margin}"
+    what = f"For {effect.words}, the {scale_in_words(scale)}{on}"
+    sizes = [
+        f"held at {effect.predictor.no_effect:g} by the formula"
+        if not weights.any()
+        else _estimate(row, "estimate")
+        for weights, (_, row) in zip(effect.weights, table.iterrows(), strict=True)
+    ]
+    if not effect.partners:
+        up, down = _DIRECTIONS.get(scale, ("earlier events", "later events"))
+        below = table["p_below"].iloc[0]
+        direction, chance = (up, 1 - below) if below <= 0.5 else (down, below)
+        share = "over 99%" if chance > 0.99 else f"{chance:.0%}"
+        odds = f" The probability that it goes with {direction} is {share}."
+        return f"{what} is {sizes[0]}." + odds * bool(effect.weights.any())
+    cases = [f"{size} where {where}" for size, where in zip(sizes, effect.where, strict=True)]
+    if len(cases) <= _MOST_CASES:
+        return f"{what} is {', and '.join(filter(None, [', '.join(cases[:-1]), cases[-1]]))}."
+    least, most = cases[table["estimate"].argmin()], cases[table["estimate"].argmax()]
+    return f"{what} ranges over {len(cases)} cases, from {least}, to {most}."
+
+
+def _preface(effect: Listed) -> list[str]:
+    """Why a variable has no one effect, if it has not."""
+    reasons = [f"it interacts with {listed(effect.partners)}"] * bool(effect.partners)
+    reasons += ["its effect is not linear"] * effect.is_curved
+    return [f"The model gives {effect.variable} no single effect, since {listed(reasons)}."] * bool(
+        reasons
     )
 
 
-def _term(fit: "Fit", name: str) -> str:
-    """A coefficient in words, where it is a plain covariate or a level of one."""
-    frame = fit.model.study.segments
-    for column in fit.model.covariate_columns:
-        if holds_numbers(frame[column]):
-            if name == column:
-                return f"each unit of {column}"
-            continue
-        reference, *others = levels_of(frame[column], f"Column {column!r}")
-        for level in others:
-            if name == f"{column}[T.{level}]":
-                return f"{column} {level} against {reference}"
-    return f"the term {name}"
+def _effects(fit: "Fit", effects: Sequence[Listed]) -> list[str]:
+    """A paragraph for each of the first few variables that act on the outcome."""
+    chosen = [own for own in effects if own.predictor.acts_on_outcome]
+    paragraphs, told = [], 0
+    for name in dict.fromkeys(own.variable for own in chosen):
+        together = [own for own in chosen if own.variable == name]
+        # To stop within a variable would pass off a part of a curve as the whole.
+        if told and told + len(together) > _MOST_EFFECTS:
+            break
+        told += len(together)
+        sentences = [own.failure or _effect(fit, own) for own in together[: 2 * _MOST_EFFECTS]]
+        paragraphs.append(" ".join([*_preface(together[0]), *sentences]))
+    if min(told, 2 * _MOST_EFFECTS) < len(effects):
+        paragraphs.append("The table of effects has more.")
+    return paragraphs
 
 
 def _typical_curve(fit: "Fit") -> list[str]:

@@ -12,6 +12,8 @@ from bayes_ivsurv.errors import ConvergenceWarning, DataError, DataWarning
 from bayes_ivsurv.files import atomic_path
 from bayes_ivsurv.report import page, plots, text
 from bayes_ivsurv.results.analysis import Analysis
+from bayes_ivsurv.results.effect_list import effect_cells, list_effects
+from bayes_ivsurv.results.predictors import STARRED, entangled
 from bayes_ivsurv.results.reading import findings
 from bayes_ivsurv.results.report_figures import figures
 
@@ -39,6 +41,7 @@ def write_report(fit: "Fit", path: str | os.PathLike[str]) -> None:
 def _contents(fit: "Fit") -> tuple[list[str], list[page.Section]]:
     """The opening paragraphs, and the sections."""
     model, law = fit.model, fit.law
+    effects, starred = list_effects(model), entangled(model)
     questions = {
         "Prior sensitivity": _sensitivity,
         "Model checks": _checks,
@@ -50,7 +53,8 @@ def _contents(fit: "Fit") -> tuple[list[str], list[page.Section]]:
         trust = "The computation passed its diagnostics."
         if fit.diagnostics.problems:
             trust = "The computation did not pass its diagnostics, so do not rely on these numbers."
-        reading = [*findings(fit), " ".join([*(s for _, said in answers for s in said), trust])]
+        verdicts = " ".join([*(s for _, said in answers for s in said), trust])
+        reading = [*findings(fit, effects), verdicts]
     priors = pd.DataFrame(
         [(repr(p.prior), p.group, "default" if p.is_default else "given") for p in model.priors],
         index=pd.Index([p.name for p in model.priors], name="parameter"),
@@ -62,11 +66,23 @@ def _contents(fit: "Fit") -> tuple[list[str], list[page.Section]]:
         "Seed": str(fit.sampling.seed),
         "Versions": ", ".join(f"{name} {number}" for name, number in fit.versions.items()),
     }
+    cells, remarks = effect_cells(fit, effects)
+    of_effects = page.Section(
+        "Effects",
+        f"Each variable's effect with the others held fixed: {law.lower()} medians with 95% "
+        "equal-tailed credible intervals. P(lower) is the probability that a ratio is below 1, or "
+        "a difference below 0.",
+        table=cells,
+        notes=remarks,
+        words=("on", "where"),
+    )
     sections = [
+        *[of_effects] * bool(effects),
         page.Section(
             "Estimates",
             f"{law} means with 95% equal-tailed credible intervals. Ratios are medians.",
-            table=text.summary_cells(fit.summary()),
+            table=text.summary_cells(fit.summary(), starred),
+            notes=[STARRED] * bool(starred),
         ),
         page.Section(
             "Curves",

@@ -1,23 +1,31 @@
 """The table of a fit's parameters."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from bayes_ivsurv.arrays import Floats
 from bayes_ivsurv.estimate import check_level
 from bayes_ivsurv.results.diagnostics import mixing
+from bayes_ivsurv.results.predictors import caveats
 
 if TYPE_CHECKING:
     from bayes_ivsurv.results.fit import Fit
 
 
+def moments(named: Mapping[str, Floats], level: float) -> pd.DataFrame:
+    """The ``mean``, ``sd``, ``lower`` and ``upper`` of each one's draws."""
+    check_level(level)
+    draws = pd.DataFrame({name: values.ravel() for name, values in named.items()})
+    lower, upper = draws.quantile((1 - level) / 2), draws.quantile((1 + level) / 2)
+    return pd.DataFrame({"mean": draws.mean(), "sd": draws.std(), "lower": lower, "upper": upper})
+
+
 def summary(fit: "Fit", level: float) -> pd.DataFrame:
     """What ``Fit.summary`` returns."""
-    check_level(level)
-    draws = pd.DataFrame({name: values.ravel() for name, values in fit.reported.items()})
-    lower, upper = draws.quantile((1 - level) / 2), draws.quantile((1 + level) / 2)
-    table = pd.DataFrame({"mean": draws.mean(), "sd": draws.std(), "lower": lower, "upper": upper})
+    table = moments(fit.reported, level)
     if fit.components is None:
         table = table.join(mixing(fit.reported)[["ess_bulk", "r_hat"]])
     else:
@@ -27,7 +35,10 @@ def summary(fit: "Fit", level: float) -> pd.DataFrame:
     kinds = pd.Series(fit.model.ratios, dtype=object)
     for kind in kinds.unique():
         names = kinds.index[kinds == kind]
-        for suffix, values in {"": draws.median(), "_lower": lower, "_upper": upper}.items():
+        median = pd.Series({name: np.median(fit.reported[name]) for name in names})
+        ends = {"": median, "_lower": table["lower"], "_upper": table["upper"]}
+        for suffix, values in ends.items():
             with np.errstate(over="ignore"):
                 table[kind + suffix] = np.exp(values[names])
+    table.attrs["notes"] = caveats(fit.model)
     return table.rename_axis("parameter")

@@ -1,16 +1,21 @@
 """The same data fitted under several assumptions."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from bayes_ivsurv.arrays import Floats
 from bayes_ivsurv.data.columns import Table
-from bayes_ivsurv.errors import DataError
+from bayes_ivsurv.errors import DataError, warn
 from bayes_ivsurv.report import text
 from bayes_ivsurv.results.analysis import Request
+from bayes_ivsurv.results.effect_list import list_effects
 from bayes_ivsurv.results.fit import Fit
+from bayes_ivsurv.results.predictors import entangled
+from bayes_ivsurv.results.summary import moments
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,6 +45,7 @@ class Sweep:
             results.rename(columns={name: f"{name}_covariate" for name in settings})
         )
         notes = (note for own in tables for note in own.attrs.get("notes", ()))
+        table.attrs = dict(tables[0].attrs)
         table.attrs["notes"] = tuple(dict.fromkeys(notes))
         return table
 
@@ -51,13 +57,36 @@ class Sweep:
         """The settings, then ``parameter`` and the columns of ``Fit.summary``."""
         return self._stacked([fit.summary(level).reset_index() for fit in self.fits])
 
+    def effect(self, *arguments: Any, **keywords: Any) -> pd.DataFrame:
+        """The settings, then the columns of ``Fit.effect``, whose arguments it takes."""
+        return self._stacked([fit.effect(*arguments, **keywords) for fit in self.fits])
+
+    @cached_property
+    def _combinations(self) -> list[dict[str, Floats]]:
+        """Each fit's draws of the effects on the outcome that no one coefficient gives."""
+        effects = [
+            own
+            for own in list_effects(self.fits[0].model)
+            if own.is_entangled and own.predictor.acts_on_outcome
+        ]
+        return [{n: v for own in effects for n, v in own.draws(fit).items()} for fit in self.fits]
+
     def _effect(self, parameter: str | None, level: float) -> tuple[str, pd.DataFrame]:
-        """One parameter's rows; by default the first coefficient's."""
+        """The rows of a parameter, or of an effect as printed; by default the first parameter's."""
+        first, combined = self.fits[0], self._combinations
+        if parameter in combined[0]:
+            tables = [moments({parameter: own[parameter]}, level) for own in combined]
+            return parameter, self._stacked(tables)
         summary = self.summary(level)
-        known = list(dict.fromkeys(summary["parameter"]))
+        known = list(dict.fromkeys([*summary["parameter"], *combined[0]]))
         name = known[0] if parameter is None else parameter
         if name not in known:
-            raise DataError(f"parameter must be one of {', '.join(known)}; got {name!r}.")
+            raise DataError(f"parameter must be one of {'; '.join(known)}; got {name!r}.")
+        if parameter is None and name in entangled(first.model):
+            warn(
+                f"This is for the coefficient {name!r}, which is not an effect by itself. Name the "
+                f"one you mean, such as {next(iter(combined[0]), name)!r}."
+            )
         return name, summary[summary["parameter"] == name]
 
     def _curves(self, rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -71,7 +100,8 @@ class Sweep:
         """The tau nearest independence at which the parameter's interval includes zero.
 
         It is interpolated between the values that were fitted, and is NaN if there is none among
-        them. Where other settings vary too, there is one for each.
+        them. Where other settings vary too, there is one for each. ``parameter`` may also be an
+        effect, as the printed sweep names it.
         """
         if "tau" not in self.settings:
             raise DataError("A tipping point needs a sweep over tau.")
@@ -132,7 +162,11 @@ class Sweep:
     def __repr__(self) -> str:
         sections = []
         model = self.fits[0].model
-        for name in model.effects or [self._effect(None, 0.95)[0]]:
+        starred = entangled(model)
+        names = [*(name for name in model.effects if name not in starred), *self._combinations[0]]
+        if self._combinations[0]:
+            sections.append("Effects are on the scale of the coefficients, where 0 is no effect.")
+        for name in names or list(self.fits[0].reported)[:1]:
             rows = self._effect(name, 0.95)[1]
             cells = rows[self.settings.columns].join(
                 rows[["mean", "sd", "lower", "upper"]].map(text.number)
