@@ -8,6 +8,7 @@ import pandas as pd
 
 import bayes_ivsurv as biv
 from bayes_ivsurv.models.registry import model_class
+from bayes_ivsurv.parts.priors import Prior
 from validation.checks import Case, Check, near
 
 _DEATH = "Surv(last_day, died) ~ "
@@ -42,7 +43,9 @@ def _against_curves(key: str) -> Iterator[Check]:
     """By its definition, from two subjects' predicted survival. Any draws will do for that."""
     formula = f"{_DEATH}C(treatment, contr.sum) * sex * bs(age, df=3)"
     data = biv.datasets.load("colon")
-    priors = {"coefficients": biv.Normal(0, 1e-4 if key == "additive" else 0.3)}
+    priors: dict[str, Prior] = {"coefficients": biv.Normal(0, 1e-4 if key == "additive" else 0.3)}
+    # The default priors reach cumulative hazards of 1e19, whose differences are lost to rounding.
+    priors |= {"shape": biv.LogNormal(0, 0.1), "baseline": biv.Normal(-8, 0.5)}
     model = model_class(key)(formula, data, baseline="weibull", priors=priors)
     fit, time = model.prior_predictive(200, seed=1), 500
     # Both subjects are like some in the data, as an additive hazard needs.
@@ -51,8 +54,9 @@ def _against_curves(key: str) -> Iterator[Check]:
         values = np.log(fit.draws("quantile", pair).to_numpy())
     else:
         values = fit.draws("cumulative_hazard", pair, time).to_numpy()
-        scales = {"cox": np.log, "odds": lambda h: h + np.log(-np.expm1(-h))}
-        values = values / time if key == "additive" else scales[key](values)
+        if key == "odds":
+            values = np.expm1(values)
+        values = values / time if key == "additive" else np.log(values)
     row = fit.effect("age", pair[:1], per=15).iloc[0]
     for end, share in {"estimate": 0.5, "lower": 0.025, "upper": 0.975}.items():
         expected = np.quantile(np.diff(values, axis=2), share)

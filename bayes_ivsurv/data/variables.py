@@ -86,7 +86,7 @@ class Covariates:
 
     def variable(self, name: str) -> Variable:
         """A column of the rows. One that the design does not read, as a stratum, has levels."""
-        cells, what = self.frame[name], f"Column {name!r}"
+        cells, what = self.frame[name].infer_objects(), f"Column {name!r}"
         if name not in self.design.columns:
             levels = levels_of(cells, what)
             return Variable(name, levels, True, levels=levels)

@@ -178,7 +178,7 @@ def effect_cells(fit: "Fit", effects: Sequence[Listed]) -> tuple[pd.DataFrame, l
     curved = dict.fromkeys(own.variable for own in effects if own.is_curved)
     if curved:
         notes.append(
-            f"The effect of {text.listed(curved)} is not linear, so each row holds for its own two "
+            f"The model is not linear in {text.listed(curved)}, so a row holds for its own two "
             "values alone."
         )
     if not rows:

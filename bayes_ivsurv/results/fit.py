@@ -14,7 +14,7 @@ import xarray as xr
 from bayes_ivsurv.arrays import Floats
 from bayes_ivsurv.data.columns import Table, name_values
 from bayes_ivsurv.data.groups import find_level
-from bayes_ivsurv.errors import DataError
+from bayes_ivsurv.errors import DataError, warn
 from bayes_ivsurv.inference.sampling import Sampling
 from bayes_ivsurv.report import text
 from bayes_ivsurv.results import storage, tables
@@ -358,6 +358,10 @@ class Fit:
         """
         self.require_posterior("Power-scaling")
         targets = Targets.of(self.model, quantities, newdata, times)
+        if times is not None and all(own.times is None for own in targets.requests):
+            warn("times= is not used: no quantity that is judged here depends on time.")
+        if newdata is not None and not targets.requests:
+            warn("newdata is not used: no derived quantity is judged here.")
         return power_scale(self, targets, groups, threshold, refit)
 
     def check(

@@ -73,11 +73,12 @@ def _effect(fit: "Fit", effect: Listed) -> str:
 
 def _preface(effect: Listed) -> list[str]:
     """Why a variable has no one effect, if it has not."""
-    reasons = [f"it interacts with {listed(effect.partners)}"] * bool(effect.partners)
-    reasons += ["its effect is not linear"] * effect.is_curved
-    return [f"The model gives {effect.variable} no single effect, since {listed(reasons)}."] * bool(
-        reasons
-    )
+    name, reasons = effect.variable, []
+    if effect.partners:
+        reasons.append(f"has an interaction of {name} with {listed(effect.partners)}")
+    if effect.is_curved:
+        reasons.append(f"is not linear in {name}")
+    return [f"The model {listed(reasons)}, so {name} has no single effect."] * bool(reasons)
 
 
 def _effects(fit: "Fit", effects: Sequence[Listed]) -> list[str]:

@@ -40,7 +40,7 @@ def test_the_command_prints_the_librarys_table(folder, capsys):
 def test_the_report_gives_the_effect_at_each_site(folder):
     page = html.unescape((folder / "report.html").read_text(encoding="utf-8"))
     opening, effects, estimates = re.split("<h2>", page)[1:4]
-    assert "interacts with site" in opening
+    assert "interaction of arm with site" in opening
     for row in biv.load(folder / "fit.nc").effect("arm").itertuples():
         assert f"{row.upper:#.3g}) where site is {row.site}" in opening
         assert f"{row.estimate:#.3g} ({row.lower:#.3g}, {row.upper:#.3g})" in effects

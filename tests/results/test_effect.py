@@ -158,7 +158,7 @@ def test_every_model_gives_its_effects_and_reads_no_coefficient_as_one(key):
     coefficients = [line for line in printed.splitlines() if re.match(r"arm\[|sex[\[ ]+[^1]", line)]
     assert coefficients
     assert all(" * " in line and "(" not in line for line in coefficients)
-    assert "arm no single effect, since it interacts with sex" in prose
+    assert "interaction of arm with sex, so arm has no single effect" in prose
     for row in fit.effect("arm").head(4).itertuples():
         ends = f"{row.estimate:#.3g} (95% credible interval {row.lower:#.3g} to {row.upper:#.3g})"
         assert f"{ends} where sex is {row.sex}" in prose
@@ -226,7 +226,7 @@ def test_a_curved_effect_depends_on_where_the_step_starts():
     table = fit.effect("age", per=5)
     np.testing.assert_allclose(table["age"], quartiles)
     check(table, [5 * b["age"] + (10 * x + 25) / 1000 * b["I(age ** 2 / 1000)"] for x in quartiles])
-    assert "its effect is not linear" in findings(fit, list_effects(fit.model))[1]
+    assert "not linear in age" in findings(fit, list_effects(fit.model))[1]
 
     fit, b = cox("log(age)")
     table = fit.effect("age", {"age": [40, 75]}, per=40)
@@ -315,6 +315,30 @@ def test_quartiles_are_those_of_the_subjects():
     history = data.loc[(data.age > 60), ["id"]].assign(time=1e-3, sex=1)
     changing = biv.Cox(ONE + "sex * age", data, history=history)
     np.testing.assert_allclose(ages(changing), expected)
+
+
+def test_start_stop_rows_give_the_effects_of_whole_rows():
+    whole = biv.datasets.load("colon").assign(start=0)
+    cut = whole[whole.age > 65]
+    rows = [
+        whole[whole.age <= 65],
+        cut.assign(last_day=cut.last_day / 2, died=0),
+        cut.assign(start=cut.last_day / 2),
+    ]
+    formula = "Surv(last_day, died, entry=start) ~ sex * age"
+    split = biv.Cox(formula, pd.concat(rows, ignore_index=True), subject="id")
+    assert list(made_up(split).effect("sex")["age"]) == list(whole.age.quantile([0.25, 0.5, 0.75]))
+
+
+def test_text_and_nullable_columns_are_read_as_the_formula_reads_them():
+    plain = DATA.assign(age=DATA.age.round())
+    expected = cox("age * ill", plain)[0]
+    nullable = cox("age * ill", plain.astype({"age": "Int64", "ill": "boolean"}))[0]
+    with pytest.warns(biv.DataWarning, match="numbers stored as text"):
+        text = cox("age * ill", plain.astype({"age": str, "ill": object}))[0]
+    for fit in (nullable, text):
+        for name in ("age", "ill"):
+            pd.testing.assert_frame_equal(fit.effect(name), expected.effect(name))
 
 
 def test_a_level_that_only_a_history_has_is_compared():

@@ -109,3 +109,9 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(breast, tmp_path):
     assert "-0.7974" in page.text
     assert len(page.sources) == 6
     assert all(source.startswith("data:") for source in page.sources)
+
+
+def test_power_scaling_says_when_it_has_no_use_for_times_or_new_rows(breast, breast_fit):
+    for unused in ({"times": 12}, {"newdata": breast[:1]}):
+        with pytest.warns(biv.DataWarning, match="is not used"):
+            breast_fit.prior_sensitivity([], refit=False, **unused)
