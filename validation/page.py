@@ -178,8 +178,8 @@ def _unfinished(results: Results) -> Iterator[str]:
 def _provenance(outcomes: Sequence[Outcome]) -> Iterator[str]:
     timed = [own.seconds for own in outcomes if own.seconds is not None]
     if timed:
-        minutes = sum(timed) / 60
-        yield f"The {len(timed)} cases with a recorded time took {minutes:.0f} CPU minutes.\n"
+        minutes, share = sum(timed) / 60, f"{len(timed)} of {len(outcomes)}"
+        yield f"Recorded CPU time: {minutes:.0f} minutes, for {share} cases.\n"
     origins = [own.origin for own in outcomes if own.origin]
     for origin in dict.fromkeys(origins):
         yield f"The figures of {origins.count(origin)} cases are {origin}.\n"

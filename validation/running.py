@@ -92,6 +92,7 @@ def _recorded(case: Case, recorder: Recorder, depends: Mapping[str, str]) -> Out
     changes = record.changes(depends)
     more = f" and {len(changes) - 2} more" * (len(changes) > 2)
     stale = f"{', '.join(changes[:2])}{more} changed" if changes else ""
+    stale = stale if record.depends else "a rerun was begun and not finished"
     try:
         checks = case.judged(record.figures)
     except Exception as error:  # an old record may lack what today's rules read
