@@ -12,8 +12,14 @@ from typing import Annotated, Literal
 from cyclopts import App, CycloptsError, Parameter
 
 from bayes_ivsurv import __version__
-from bayes_ivsurv.commands.options import ModelOptions, ReadingOptions, SamplerOptions, in_flags
-from bayes_ivsurv.errors import DataError
+from bayes_ivsurv.commands.options import (
+    ModelOptions,
+    ReadingOptions,
+    SamplerOptions,
+    in_flags,
+    warn_unused,
+)
+from bayes_ivsurv.errors import DataError, warn
 
 app = App(
     name="bayes-ivsurv",
@@ -61,6 +67,8 @@ def fit(
     """
     from bayes_ivsurv.commands import run
 
+    if overwrite and out is None:
+        warn("--overwrite is not used: there is no --out.")
     run.fit(data, reading, formula, model, sampler, out, overwrite)
 
 
@@ -100,6 +108,10 @@ def predict(
     """
     from bayes_ivsurv.commands import run
 
+    if newdata is None:
+        warn_unused(reading, "there is no file of new data")
+    elif history is None:
+        warn_unused(reading, "there is no --history", ["history_sheet"])
     table = None if newdata is None else reading.read(newdata)
     predicted = run.open_fit(fit).predict(
         quantity,
@@ -162,6 +174,7 @@ def crosscheck(
     """
     from bayes_ivsurv.commands import run
 
+    warn_unused(reading, "there is no such file", None if external is None else ["history_sheet"])
     table = None if external is None else reading.read(external)
     fitted = run.open_fit(fit)
     run.print_crosscheck(fitted.crosscheck(table))

@@ -66,6 +66,7 @@ class Listed:
 def list_effects(model: Analysis) -> list[Listed]:
     """In the formula's order, with the effects on the outcome first."""
     found: list[Listed] = []
+    strata = strata_of(model)
     for predictor in predictors_of(model):
         earlier = [own for own in found if own.predictor.covariates is predictor.covariates]
         if earlier:  # Margins of one block share their comparisons.
@@ -75,7 +76,7 @@ def list_effects(model: Analysis) -> list[Listed]:
             ]
             continue
         for name in predictor.design.columns:
-            if name not in strata_of(model):
+            if name not in strata:
                 found += _listed(predictor, name)
     # A term of two columns, such as I(weight / height**2), is met under each.
     return list({(own.predictor, own.variable, own.words): own for own in found}.values())
