@@ -128,6 +128,6 @@ def _empty_risk_sets(support: Support) -> tuple[str, ...]:
 
 
 def _unspanned(entry: Integers, outlived: Integers, size: int) -> Integers:
-    """The nodes, up to the last entry, that no row both entered before and outlived."""
+    """The nodes from the first entry to the last that no row both entered before and outlived."""
     changes = np.bincount(entry, minlength=size + 1) - np.bincount(outlived, minlength=size + 1)
-    return np.flatnonzero(np.cumsum(changes)[: entry.max()] == 0) + 1
+    return np.flatnonzero(np.cumsum(changes)[entry.min() : entry.max()] == 0) + entry.min() + 1

@@ -85,7 +85,7 @@ class Margin:
         members = [sample.stratum == at for at in range(len(sample.strata))]
         self._groups = [(sample.response.take(rows), sample.weights[rows]) for rows in members]
         self._rates = np.array([pilot(*group).rate for group in self._groups])
-        self.origin = np.zeros(len(members))
+        self.origin: Floats = np.zeros(len(members))
         self.baseline = self._place(baseline, from_zero)
         self.origin = self.step_ends(self.origin, np.arange(len(members)))[1]
         for name in set(sample.names) & {*self.baseline.names, *reserved}:

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayes_ivsurv.arrays import Flags, Floats
-from bayes_ivsurv.errors import DataError
+from bayes_ivsurv.errors import DataError, warn
 from bayes_ivsurv.frequentist import turnbull
 from bayes_ivsurv.report import plots
 from bayes_ivsurv.results import tables
@@ -76,6 +76,11 @@ def draw(fit: "Fit", chart: Chart, ax: Axes | None) -> Axes:
         ]
         chart = replace(chart, request=replace(request, times=pairs))
     elif isinstance(model, Surfaced) and request.times is None:
+        values = None if chart.by else chart.values
+        unused = {"margin": request.margin, "given": request.given, "values": values}
+        for name, value in unused.items():
+            if value is not None:
+                warn(f"{name}= is not used in this contour plot.")
         return draw_surface(fit, model, chart.by, chart.values, chart.level, chart.band, ax)
     if request.quantity == "state_probability":
         return _draw_states(fit, chart, ax)
@@ -212,7 +217,7 @@ def _groups(fit: "Fit", chart: Chart) -> list[tuple[str, Population, Flags | Non
         if chart.values is not None:
             raise DataError("values= chooses among the groups of by=, which is not given.")
         everyone = np.ones(len(study.frame), dtype=bool)
-        return [(fit.law, tables.population_of(model, None), everyone)]
+        return [(fit.law, tables.for_draws(tables.mixture_of(model), fit.is_prior), everyone)]
     groups: list[tuple[str, Population, Flags | None]] = []
     for value in tables.groups_of(model, chart.by, chart.values):
         if chart.values is None and not study.changes(chart.by):
@@ -220,7 +225,7 @@ def _groups(fit: "Fit", chart: Chart) -> list[tuple[str, Population, Flags | Non
             groups.append((str(value), tables.mixture_of(model, np.flatnonzero(rows)), rows))
         else:
             groups.append((str(value), tables.standardised(model, chart.by, value), None))
-    return groups
+    return [(label, tables.for_draws(own, fit.is_prior), rows) for label, own, rows in groups]
 
 
 def _line(

@@ -77,7 +77,7 @@ def truncation_of(
 
     # A subject with a history is like no other.
     own = sample.covariates if sample.paths is None else np.arange(len(sample))
-    records = np.column_stack([seen.entry, seen.until, sample.stratum, own])
+    records = np.column_stack([seen.entry, seen.until, sample.stratum, own]).astype(float)
     return Truncation(log_chance, records, origin, seen.entry, unit)
 
 

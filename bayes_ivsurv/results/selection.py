@@ -63,7 +63,7 @@ class Selection:
     def regrouped(self, component: Integers) -> "Selection":
         """With each component moved to the given one, and units that are then alike merged."""
         component = component[self.component]
-        alike = np.column_stack([component, self.truncation.records[self.units]])
+        alike = np.column_stack([component.astype(float), self.truncation.records[self.units]])
         first, counts = distinct_rows(alike, self.counts)
         order = np.argsort(component[first], kind="stable")
         first, counts = first[order], counts[order]

@@ -64,7 +64,7 @@ def _missed(selection: Selection, shares: Floats, start: float) -> Floats:
     levels = (np.arange(_ENTRIES) + 0.5) / _ENTRIES
     entries = np.quantile(entry, levels, method="inverted_cdf", weights=shares)
     at_start = replace(selection, since=start).log_multiples()
-    limit = np.log(max(selection.counts.sum(), 100) / _HARDLY_SAMPLED)
+    limit = np.log(max(float(selection.counts.sum()), 100) / _HARDLY_SAMPLED)
     missed = np.zeros(len(shares))
     for time in entries[entries > start]:
         missed += at_start - replace(selection, since=time).log_multiples() > limit

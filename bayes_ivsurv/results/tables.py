@@ -37,6 +37,17 @@ def mixture_of(model: Analysis, rows: Integers | None = None) -> Population:
     )
 
 
+def for_draws(population: Population, are_prior: bool) -> Population:
+    """For draws from the prior, a mixture with the sample's own weights.
+
+    Most of those draws make it all but impossible that some row was sampled, and undoing truncation
+    would leave that row alone in the mixture.
+    """
+    if not are_prior or population.frame.index.name != IN_STUDY:
+        return population
+    return replace(population, frame=population.frame.rename_axis(None))
+
+
 def population_of(
     model: Analysis, newdata: Table | None, history: Table | None = None
 ) -> Population:

@@ -74,6 +74,11 @@ def test_one_subject_who_bridges_the_gap_is_enough():
     assert not turnbull([1, 2, 5, 6], [1, 2, 5, 6], until=[3, 5, 7, 7]).notes
 
 
+def test_a_first_entrant_who_is_never_seen_again_empties_nothing():
+    fit = turnbull([1, 3, 4], [INF, 3, 4], entry=[1, 2, 2])
+    assert (fit.notes, fit.survival(3)) == ((), pytest.approx(0.5))
+
+
 def test_an_emptied_risk_set_takes_survival_to_zero():
     with pytest.warns(DataWarning, match="risk set empties by time 1"):
         fit = turnbull([1, 3, 4], [1, 3, 4], entry=[0, 2, 2])

@@ -1,3 +1,6 @@
+import warnings
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -185,3 +188,10 @@ def test_strata_that_enter_at_different_times_are_compared_from_the_later():
     assert "event-free at 5" in difference.attrs["notes"][-1]
     mixed, given = (fit.predict("survival", times=[12], given=start) for start in (None, 5))
     pd.testing.assert_frame_equal(mixed, given)
+
+
+def test_a_contour_plot_says_that_it_does_not_use_given():
+    with warnings.catch_warnings(action="ignore"):
+        fit = biv.load(Path(__file__).parents[1] / "saved" / "format1_cross_ratio.nc")
+    with pytest.warns(biv.DataWarning, match="given= is not used"):
+        fit.plot(given=1)

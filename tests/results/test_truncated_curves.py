@@ -201,3 +201,10 @@ def test_nothing_accrues_before_the_first_entry(everyone, baseline):
             0,
             pytest.approx(0.06, abs=0.015),
         ]
+
+
+def test_a_plot_of_the_prior_is_a_plain_average(fit, entrants):
+    prior = fit.model.prior_predictive(50, 2, seed=1)
+    expected = mean(flat(prior.draws("survival", entrants, [4, 6])), entrants.n.to_numpy()[None])
+    line = prior.plot("survival", times=[4, 6], turnbull=False).lines[0]
+    assert line.get_ydata() == pytest.approx(np.median(expected, axis=0))
