@@ -11,7 +11,7 @@ from validation.informative import VISITS
 from validation.studies.cell import POSTERIOR, Cell, Fitter, of_estimate, of_parameters
 
 _TRUTH = {"x": 0.5, "x[visits]": 1.0}
-_END, _SIZE = 0.5, 200
+_END, _SIZE = 0.5, 100
 
 
 def _analyse(forced: bool, seed: int, fitter: Fitter) -> Mapping[str, pd.DataFrame]:
@@ -28,7 +28,7 @@ def _analyse(forced: bool, seed: int, fitter: Fitter) -> Mapping[str, pd.DataFra
 
 
 def cases() -> Iterator[Case]:
-    """About two in five subjects are still waiting for a visit at the end."""
+    """Over a third of the subjects are still waiting for a visit at the end."""
     names = {"Visits cut off by the end of follow-up": False, "Forced inspections at the end": True}
     for name, forced in names.items():
         yield Cell(f"{name}, n = {_SIZE}", "visits", partial(_analyse, forced), _TRUTH).case
