@@ -5,12 +5,16 @@ from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from bayes_ivsurv.arrays import Floats
+from bayes_ivsurv.arrays import Flags, Floats, Integers
 from bayes_ivsurv.data.clustering import ClusteredStudy
+from bayes_ivsurv.data.repeats import continues
 from bayes_ivsurv.models.regression import Regression, frozen_baseline
 from bayes_ivsurv.results.analysis import Outcome, Population, Prediction, Request, Watched
+from bayes_ivsurv.results.curves import truncation_of
 from bayes_ivsurv.results.quantities import side_by_side
+from bayes_ivsurv.results.selection import IN_STUDY, Truncation
 
 
 def clustered_outcomes(clustered: ClusteredStudy) -> Mapping[str, Outcome]:
@@ -74,6 +78,18 @@ class Clustered(Regression):
         ]
         return watching, ()
 
+    def _truncation(self, margin: int) -> Truncation | None:
+        """A row's unit is its time of this type, or failing that another of its times."""
+        source, own = self.clustered.source, self.clustered.clusters.margin == margin
+        unit = np.unique(source, return_index=True)[1]
+        unit[source[own]] = np.flatnonzero(own)
+        return truncation_of(self.margin, unit, self._continued)
+
+    @property
+    def _continued(self) -> Flags:
+        clusters = self.clustered.clusters
+        return continues(clusters.sample.response, clusters.cluster)
+
     def _evaluate(self, request: Request, vectors: Floats, population: Population) -> Prediction:
         """The margin that is asked for; or each new row's own; or failing both, every margin."""
         frame, own = population.frame, self.clustered.margins_in(population.frame)
@@ -91,12 +107,26 @@ class Clustered(Regression):
         ]
         return side_by_side(self.margins, parts)
 
+    def _sampled_as(self, margin: int, frame: pd.DataFrame) -> Integers | None:
+        """Under truncation, the event type for which each row of a mixture was sampled, or -1.
+
+        A blank time may be one that truncation hid, and the other rows already stand for those.
+        A start-stop row that carries on another is no further subject.
+        """
+        truncation = self._truncation(margin)
+        if truncation is None or frame.index.name != IN_STUDY:
+            return None
+        types, units = self.clustered.clusters.margin, truncation.unit[frame.index]
+        return types[units] if self.margins else np.where(self._continued[units], -1, 0)
+
     def _of_margin(
         self, margin: int, request: Request, vectors: Floats, population: Population
     ) -> Prediction:
         frame, weights = population.frame, population.weights
         own = self.clustered.margins_in(frame)
+        if own is None and weights is not None:
+            own = self._sampled_as(margin, frame)
         if weights is not None and own is not None and (own == margin).any():
             frame, weights = frame[own == margin], weights[own == margin]
         coded = self.clustered.coded(frame, np.full(len(frame), margin))
-        return self._margin_prediction(request, vectors, coded, weights, frame.index)
+        return self._margin_prediction(request, vectors, coded, weights, frame.index, margin)

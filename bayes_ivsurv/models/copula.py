@@ -33,8 +33,10 @@ from bayes_ivsurv.parts.prior_choice import GivenPriors, PriorChoice
 from bayes_ivsurv.results.analysis import Evidence, Population, Prediction, Request, Watched
 from bayes_ivsurv.results.curves import Curves
 from bayes_ivsurv.results.joint import JOINT_QUANTITIES, joint_prediction
-from bayes_ivsurv.results.pair_curves import PairCurves
+from bayes_ivsurv.results.pair_curves import PairCurves, pair_truncation
 from bayes_ivsurv.results.quantities import QUANTITIES, refuse_negative_hazards, truncation_notes
+from bayes_ivsurv.results.selection import Truncation, mean_of, merged
+from bayes_ivsurv.results.selection_noise import noise_notes
 
 _CROSSCHECK_RESAMPLES = 60
 _MIXED = (
@@ -108,17 +110,17 @@ class Copula(Clustered):
 
         weights = self.pairs.clusters.weights
         records = np.pad(self.margin.records, ((0, 1), (0, 0)))[members].reshape(len(members), -1)
-        merged = self._likelihood(
+        distinct = self._likelihood(
             *distinct_rows(np.column_stack([records, self.pairs.association]), weights)
         )
-        fused = replace(merged.dependence, family=for_sampler(self.association.family))
+        fused = replace(distinct.dependence, family=for_sampler(self.association.family))
         self.program = Program(
             prior,
             self._likelihood(np.arange(len(members)), weights),
             Layout((*self.margin.blocks, *self.association.blocks)),
             {**self.margin.coords, **self.association.coords, "row": range(len(members))},
             sample.response.left[members.max(axis=1)],
-            collapsed=replace(merged, dependence=fused),
+            collapsed=replace(distinct, dependence=fused),
         )
 
     def _likelihood(self, pairs: Integers, weights: Floats) -> PairLikelihood:
@@ -168,6 +170,13 @@ class Copula(Clustered):
         note = "These check the margins. For the association, compare fits of the copula families."
         return super().watched()[0], [note]
 
+    def _truncation(self, margin: int) -> Truncation | None:
+        packing, source = self.layout.packing, self.clustered.source
+        return pair_truncation(self.margin, self.pairs, self.association, packing, source)
+
+    def _sampled_as(self, margin: int, frame: pd.DataFrame) -> None:
+        """A pair is sampled whole, whichever of its times were recorded."""
+
     def _evaluate(self, request: Request, vectors: Floats, population: Population) -> Prediction:
         if request.quantity in QUANTITIES:
             return super()._evaluate(request, vectors, population)
@@ -184,10 +193,12 @@ class Copula(Clustered):
         ):
             notes += (_MIXED,)
         own = vectors[:, : len(Layout(self.margin.blocks).start)]
-        members = (
-            Curves(self.margin, own, curves.covariates[:, at], curves.stratum[:, at], curves.shares)
+        mixture = curves.shares, curves.selection
+        members = [
+            Curves(self.margin, own, curves.covariates[:, at], curves.stratum[:, at], *mixture)
             for at in (0, 1)
-        )
+        ]
+        notes += noise_notes(members[0]) or noise_notes(members[1])
         latest = float(prediction.points.to_numpy().max())
         negative = np.maximum(*(member.negative_share(latest) for member in members))
         rows = population.frame.index if labels is None else labels.index
@@ -203,10 +214,9 @@ class Copula(Clustered):
         if population.weights is None:
             tau = self.association.tau(parameters, modifiers)
         else:
-            first, shares = distinct_rows(modifiers, population.weights)
-            tau = (
-                self.association.tau(parameters, modifiers[first]) @ shares[:, None] / shares.sum()
-            )
+            selection = self._selection(vectors, population.weights, population.frame.index)
+            first, shares, selection = merged(modifiers, population.weights, selection)
+            tau = mean_of(self.association.tau(parameters, modifiers[first]), shares, selection)
         return Prediction(tau[..., None], pd.DataFrame(index=[0]))
 
     def _members(self, frame: pd.DataFrame) -> Integers:
@@ -240,18 +250,19 @@ class Copula(Clustered):
             for parts in zip(*coded, strict=True)
         )
         modifiers, shares, labels = self._modifiers.matrix(frame)[members[:, 0]], None, None
+        selection = self._selection(
+            vectors, None if weights is None else weights[members[:, 0]], frame.index[members[:, 0]]
+        )
         if weights is not None:
             rows = np.column_stack([covariates[:, 0], covariates[:, 1], modifiers])
-            first, shares = distinct_rows(rows, weights[members[:, 0]])
+            first, shares, selection = merged(rows, weights[members[:, 0]], selection)
             covariates, stratum, modifiers = covariates[first], stratum[first], modifiers[first]
             shares /= shares.sum()
         elif len(members) < len(frame):
             labels = frame[[self.clustered.arrangement.cluster]].iloc[members[:, 0]]
         packing = self.program.layout.packing
-        curves = PairCurves(
-            self.margin, self.association, packing, vectors, covariates, stratum, modifiers, shares
-        )
-        return curves, labels
+        mixture = covariates, stratum, modifiers, shares, selection
+        return PairCurves(self.margin, self.association, packing, vectors, *mixture), labels
 
     def _estimators(self) -> Mapping[str, Callable[..., Estimate]]:
         family, baseline = self.association.family.name, self.margin.baseline.definition

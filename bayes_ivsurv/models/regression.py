@@ -112,8 +112,6 @@ class Regression(Model):
 
     def _truncation(self, margin: int) -> Truncation | None:
         """How the rows behind this event type's curves were sampled, if any was truncated."""
-        if hasattr(self, "clustered") or len(self.study.responses) > 1:
-            return None
         return truncation_of(self.margin, np.unique(self.study.sample_rows, return_index=True)[1])
 
     def _selection(

@@ -51,6 +51,8 @@ from bayes_ivsurv.results.quantities import (
     side_by_side,
     truncation_notes,
 )
+from bayes_ivsurv.results.selection import merged
+from bayes_ivsurv.results.selection_noise import noise_notes
 
 DEPENDENCES = ("markov", "semi-markov", *COPULAS)
 _QUADRATURE_ERROR = 0.02
@@ -265,8 +267,10 @@ class SuccessiveEvents(Regression):
 
     def _evaluate(self, request: Request, vectors: Floats, population: Population) -> Prediction:
         covariates, shares = self.study.design.matrix(population.frame), None
-        if population.weights is not None:
-            first, shares = distinct_rows(covariates, population.weights / population.weights.sum())
+        weights = population.weights
+        selection = self._selection(vectors, weights, population.frame.index)
+        if weights is not None:
+            first, shares, selection = merged(covariates, weights / weights.sum(), selection)
             covariates = covariates[first]
         horizons = tuple(outcome.response.last_time for outcome in self.outcomes.values())
         curves = GapCurves(
@@ -276,6 +280,7 @@ class SuccessiveEvents(Regression):
             covariates,
             shares,
             (horizons[0], horizons[1]),
+            selection,
         )
         if request.quantity == "state_probability":
             return self._states(request, curves)
@@ -285,7 +290,7 @@ class SuccessiveEvents(Regression):
                 curves.joint,
                 1 if request.margin is None else margin_position(request.margin, self.margins),
             )
-            notes = prediction.notes + truncation_notes(self.margin, np.zeros(1, dtype=int))
+            notes = prediction.notes + self._entry_notes(curves)
             if self._transitions.markov and request.quantity in ("joint_survival", "cross_ratio"):
                 notes += (_WHENEVER,)
             if prediction.points.sum(axis=1).max() > self._end:
@@ -306,16 +311,22 @@ class SuccessiveEvents(Regression):
         """One gap's own law."""
         if position and self._transitions.markov:
             prediction = law_prediction(request, curves.second_gap, curves.second_hazard)
-            return replace(prediction, notes=(_WHENEVER,))
+            return replace(prediction, notes=(_WHENEVER, *noise_notes(self._curves(0, curves))))
+        return margin_prediction(request, self._curves(position, curves), rows)
+
+    def _curves(self, position: int, curves: GapCurves) -> Curves:
+        """One transition's margin, for the same rows."""
         margin, parameters = (
             (self.margin, self.second)[position],
             self.layout.packing.split(curves.vectors),
         )
         vectors = Layout(margin.blocks).join(scoped(parameters, margin.prefix))
         stratum = np.zeros(len(curves.covariates), dtype=int)
-        return margin_prediction(
-            request, Curves(margin, vectors, curves.covariates, stratum, curves.shares), rows
-        )
+        return Curves(margin, vectors, curves.covariates, stratum, curves.shares, curves.selection)
+
+    def _entry_notes(self, curves: GapCurves) -> tuple[str, ...]:
+        first = self._curves(0, curves)
+        return truncation_notes(self.margin, first.stratum) + noise_notes(first)
 
     def _states(self, request: Request, curves: GapCurves) -> Prediction:
         if not (request.probabilities is None and request.margin is None and request.given is None):
@@ -330,7 +341,7 @@ class SuccessiveEvents(Regression):
         )
         names = ("neither", *(f"after {name}" for name in self.margins))
         direct = self.succession.counts["direct"]
-        notes = list(truncation_notes(self.margin, np.zeros(1, dtype=int)))
+        notes = list(self._entry_notes(curves))
         if direct:
             notes.append(
                 f"State probabilities ignore the {counted(direct, 'subject')} who had the second "

@@ -155,7 +155,7 @@ def _cox_snell(rows: pd.DataFrame) -> pd.Series:
     lower, upper, limit = (
         rows[f"cox_snell_{end}"].to_numpy() for end in ("lower", "upper", "limit")
     )
-    estimate = turnbull(lower, upper, weights=rows["weight"].to_numpy(), until=limit)
+    estimate = turnbull(lower, upper, weights=rows["weight"].to_numpy(), until=limit, quiet=True)
     ends = estimate.intervals.query("mass > 0")["right"].to_numpy()[:-1]
     # Under right truncation, the estimate is conditional on an event by the last limit.
     beyond = np.exp(-limit.max())

@@ -212,7 +212,9 @@ class Fit:
             ``attrs["notes"]`` says where the model is extrapolated.
         """
         check_band(level, band)
-        population = tables.population_of(self.model, newdata, history)
+        population = tables.for_draws(
+            tables.population_of(self.model, newdata, history), self.is_prior
+        )
         request = Request(quantity, times, probabilities, margin, given)
         return tables.predicted(self.model, request, self.vectors, population, level, band)
 
@@ -228,7 +230,9 @@ class Fit:
         history: Table | None = None,
     ) -> xr.DataArray:
         """What ``predict`` summarises: ``chain`` by ``draw`` by (for new data) ``row`` by time."""
-        population = tables.population_of(self.model, newdata, history)
+        population = tables.for_draws(
+            tables.population_of(self.model, newdata, history), self.is_prior
+        )
         request = Request(quantity, times, probabilities, margin, given)
         prediction = self.model.evaluate(request, self.vectors, population)
         rows = None if newdata is None else population.frame.index
@@ -273,6 +277,7 @@ class Fit:
         groups.insert(0, groups.pop(first))
         request = Request(quantity, times, probabilities, margin, given)
         populations = [tables.standardised(self.model, by, value) for value in groups]
+        populations = [tables.for_draws(own, self.is_prior) for own in populations]
         base, *others = tables.on_common_points(self.model, request, self.vectors, populations)
         compared = np.concatenate([other.values for other in others], axis=1)
         with np.errstate(all="ignore"):

@@ -135,5 +135,7 @@ def _within(response: Response, start: Any, end: Any) -> Response:
 def _survival(response: Response, times: Floats) -> Floats:
     if not response.has_event.any():
         return np.ones(len(times))
-    estimate = turnbull(response.left, response.right, response.entry, until=response.until)
+    estimate = turnbull(
+        response.left, response.right, response.entry, until=response.until, quiet=True
+    )
     return np.asarray(estimate.survival(times))

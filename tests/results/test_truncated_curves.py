@@ -203,8 +203,18 @@ def test_nothing_accrues_before_the_first_entry(everyone, baseline):
         ]
 
 
-def test_a_plot_of_the_prior_is_a_plain_average(fit, entrants):
+def test_a_curve_of_the_prior_is_a_plain_average(fit, entrants):
     prior = fit.model.prior_predictive(50, 2, seed=1)
     expected = mean(flat(prior.draws("survival", entrants, [4, 6])), entrants.n.to_numpy()[None])
+    assert flat(prior.draws("survival", times=[4, 6])) == pytest.approx(expected)
     line = prior.plot("survival", times=[4, 6], turnbull=False).lines[0]
     assert line.get_ydata() == pytest.approx(np.median(expected, axis=0))
+
+
+def test_checks_and_plots_are_quiet_when_the_risk_set_empties():
+    random = np.random.default_rng(0)
+    entry = np.repeat([0, 1], [20, 80])
+    time = entry + np.where(entry, random.exponential(size=100), random.uniform(0, 0.9, 100))
+    fit = biv.Cox("Surv(time, 1, entry=entry) ~ 1", {"time": time, "entry": entry}).fit(**QUICK)
+    assert len(fit.check(replicates=100).tests)
+    assert len(fit.plot().lines) == len(fit.plot(turnbull=False).lines)
