@@ -6,6 +6,7 @@ from concurrent.futures import Executor, as_completed
 from typing import Any
 
 from bayes_ivsurv.errors import DataError
+from bayes_ivsurv.process import warning_filters_kept
 
 
 def cores() -> int:
@@ -47,10 +48,11 @@ def completed[Result](
     if executor is None:
         yield from ((at, function(*job)) for at, job in enumerate(jobs))
         return
-    futures = {executor.submit(function, *job): at for at, job in enumerate(jobs)}
-    try:
-        for future in as_completed(futures):
-            yield futures[future], future.result()
-    finally:
-        for future in futures:
-            future.cancel()
+    with warning_filters_kept:
+        futures = {executor.submit(function, *job): at for at, job in enumerate(jobs)}
+        try:
+            for future in as_completed(futures):
+                yield futures[future], future.result()
+        finally:
+            for future in futures:
+                future.cancel()

@@ -5,7 +5,6 @@ is refused. Nothing reaches ``eval``, here or in formulaic, and a name can only 
 """
 
 import ast
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -19,6 +18,7 @@ from bayes_ivsurv.data.columns import column, holds_numbers, numbers, suggest
 from bayes_ivsurv.data.functions import FUNCTIONS, LISTED, check_options
 from bayes_ivsurv.data.syntax import Source
 from bayes_ivsurv.errors import DataError, name_rows
+from bayes_ivsurv.process import caught
 
 type _Step = Callable[[pd.DataFrame], Any]
 
@@ -264,8 +264,7 @@ def _transform(
             "Correct the rows or change the formula."
         )
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)
+        with caught(RuntimeWarning):
             return apply(values, **options)
     # formulaic and SciPy object to knots and ranges with errors of many kinds.
     except Exception as error:

@@ -5,12 +5,12 @@ Formulas come from saved fits as well as from users, so their text is parsed but
 
 import ast
 import re
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 from bayes_ivsurv.errors import DataError
+from bayes_ivsurv.process import caught
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 50
@@ -84,9 +84,7 @@ def split_formula(formula: str) -> tuple[str, str]:
 def reading(text: str) -> Iterator[None]:
     """Report whatever a parser makes of bad text as a DataError."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", SyntaxWarning)
-            warnings.simplefilter("ignore", DeprecationWarning)
+        with caught(SyntaxWarning, DeprecationWarning):
             yield
     except DataError:
         raise

@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 from rich.console import Console
 from rich.progress import track
-from threadpoolctl import threadpool_limits
 
 from bayes_ivsurv.arrays import Floats, Integers
 from bayes_ivsurv.errors import DataError
@@ -14,6 +13,7 @@ from bayes_ivsurv.inference.importance import require_draws, smoothed
 from bayes_ivsurv.inference.mode import Mode
 from bayes_ivsurv.inference.program import Program
 from bayes_ivsurv.inference.sampling import Sampling, make_trace
+from bayes_ivsurv.process import one_blas_thread
 
 
 def laplace(
@@ -34,7 +34,7 @@ def laplace(
     posterior = program.posterior(mode.summit.point, mode.whitening)
     console = Console(stderr=True)
     shown = progress and (console.is_terminal or console.is_jupyter)
-    with threadpool_limits(1):
+    with one_blas_thread:
         steps = (
             track(points, "Weighing draws", console=console, transient=True) if shown else points
         )

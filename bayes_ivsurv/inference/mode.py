@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from bayes_ivsurv.arrays import Flags, Floats
 from bayes_ivsurv.inference.compiling import Compiled
 from bayes_ivsurv.inference.newton import Summit, derivative, inverse_root, maximise
 from bayes_ivsurv.inference.program import Program
 from bayes_ivsurv.parts.lowest_risk import LowestRisk
+from bayes_ivsurv.process import one_blas_thread
 
 _MOST_WALLS = 20
 
@@ -79,7 +79,7 @@ class _Search:
             return float(value), gradient * self.unit
 
         # Trial points may overflow. They are refused, so NumPy need not speak of them.
-        with np.errstate(all="ignore"), threadpool_limits(1):
+        with np.errstate(all="ignore"), one_blas_thread:
             return maximise(objective, start, self.bounded, walls)
 
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pyarrow
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from bayes_ivsurv.arrays import Floats
 from bayes_ivsurv.inference.compiling import Compiled
@@ -15,6 +14,7 @@ from bayes_ivsurv.inference.mode import Mode
 from bayes_ivsurv.inference.native import KEPT, nutpie_model
 from bayes_ivsurv.inference.program import Program
 from bayes_ivsurv.inference.sampling import Sampling, make_trace
+from bayes_ivsurv.process import one_blas_thread
 
 _WORKING_BYTES = 30_000_000
 _ACCEPTANCE_RATES = (0.9, 0.98, 0.998)
@@ -42,7 +42,7 @@ def _run(program: Program, mode: Mode, settings: Sampling, progress: bool) -> xr
     posterior = program.posterior(origin, mode.whitening)
     size = len(origin)
     target = nutpie_model(posterior, size, lambda seed: _start(posterior, size, seed))
-    with threadpool_limits(1):
+    with one_blas_thread:
         running = import_nutpie().sample(
             target,
             draws=settings.draws,

@@ -1,7 +1,6 @@
 """Models by the names that the command line and saved fits use."""
 
 import os
-import warnings
 from collections.abc import Callable
 
 from bayes_ivsurv.errors import DataError, DataWarning, warn
@@ -17,6 +16,7 @@ from bayes_ivsurv.models.marginal_cox import MarginalCox
 from bayes_ivsurv.models.odds import ProportionalOdds
 from bayes_ivsurv.models.successive import SuccessiveEvents
 from bayes_ivsurv.models.visit_process import VisitProcess
+from bayes_ivsurv.process import caught
 from bayes_ivsurv.results import storage
 from bayes_ivsurv.results.fit import Fit
 
@@ -50,7 +50,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
     about = saved.description
     try:
         # The fit's notes already hold what there was to say about its data.
-        with warnings.catch_warnings(action="ignore", category=DataWarning):
+        with caught(DataWarning):
             model = model_class(about["model"])(
                 about["formula"],
                 saved.frames["data"],

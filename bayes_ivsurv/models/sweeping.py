@@ -1,7 +1,6 @@
 """Refit a model under each of several settings."""
 
 import inspect
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from itertools import product
@@ -15,6 +14,7 @@ from bayes_ivsurv.errors import ConvergenceWarning, DataError, DataWarning, warn
 from bayes_ivsurv.executors import as_executor, completed, cores, local_processes
 from bayes_ivsurv.inference.sampling import Sampling
 from bayes_ivsurv.models.drawing import method_notes
+from bayes_ivsurv.process import caught
 from bayes_ivsurv.results.fit import Fit
 from bayes_ivsurv.results.sweep import Sweep
 
@@ -27,7 +27,7 @@ type Recipe = tuple[Callable[..., "Model"], str, pd.DataFrame, Mapping[str, Any]
 def from_recipe(recipe: Recipe) -> "Model":
     """The model, without the warnings about its data that the user has already seen."""
     kind, formula, frame, keywords = recipe
-    with warnings.catch_warnings(action="ignore", category=DataWarning):
+    with caught(DataWarning):
         return kind(formula, frame, **keywords)
 
 

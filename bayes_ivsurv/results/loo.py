@@ -1,6 +1,5 @@
 """Leave-one-subject-out cross-validation, and the ranking of fits by it."""
 
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +12,7 @@ from bayes_ivsurv.arrays import Floats, are_whole
 from bayes_ivsurv.errors import ConvergenceWarning, DataError, warn
 from bayes_ivsurv.inference.importance import RELIABLE, require_draws, smoothed
 from bayes_ivsurv.inference.program import pointwise
+from bayes_ivsurv.process import caught
 from bayes_ivsurv.results.analysis import Evidence
 
 if TYPE_CHECKING:
@@ -97,7 +97,7 @@ def compare(fits: "Mapping[str, Fit] | Sequence[Fit]") -> pd.DataFrame:
         if reason:
             raise DataError(f"{first!r} and {name!r} cannot be compared: {reason}.")
     results = {name: fit.loo() for name, fit in named.items()}
-    with warnings.catch_warnings(action="ignore"):  # the verdict says the same
+    with caught(Warning):  # the verdict says the same
         table = arviz_stats.compare(results, round_to="none")
     table = table[["rank", "elpd", "se", "p", "elpd_diff", "dse", "weight"]].rename_axis("fit")
     table["unreliable"] = [

@@ -1,7 +1,6 @@
 """What goes into a fit's report."""
 
 import os
-import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -10,6 +9,7 @@ import pandas as pd
 
 from bayes_ivsurv.errors import ConvergenceWarning, DataError, DataWarning
 from bayes_ivsurv.files import atomic_path
+from bayes_ivsurv.process import caught
 from bayes_ivsurv.report import page, plots, text
 from bayes_ivsurv.results.analysis import Analysis
 from bayes_ivsurv.results.effect_list import effect_cells, list_effects
@@ -28,11 +28,8 @@ _MOST_DRAWN = 20
 def write_report(fit: "Fit", path: str | os.PathLike[str]) -> None:
     """Write the page. Whatever its calculations warn of is printed on it."""
     # A path that cannot be written is refused before the long work.
-    with atomic_path(path) as temporary, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", DataWarning)
-        warnings.simplefilter("always", ConvergenceWarning)
+    with atomic_path(path) as temporary, caught(DataWarning, ConvergenceWarning) as raised:
         reading, sections = _contents(fit)
-        raised = [str(w.message) for w in caught if w.category in (DataWarning, ConvergenceWarning)]
         cautions = list(dict.fromkeys([*fit.diagnostics.problems, *fit.notes, *raised]))
         html = page.render(fit.title, fit.model.study.formula, reading, cautions, sections)
         temporary.write_text(html, encoding="utf-8", newline="")

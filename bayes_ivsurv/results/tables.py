@@ -1,6 +1,5 @@
 """Predictions as labelled arrays and tidy tables, and the populations that they are for."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -14,6 +13,7 @@ from bayes_ivsurv.data.columns import Table, as_frame, holds_numbers, suggest
 from bayes_ivsurv.data.groups import level_codes, levels_of, margin_position
 from bayes_ivsurv.data.names import aligned
 from bayes_ivsurv.errors import DataError, DataWarning
+from bayes_ivsurv.process import caught
 from bayes_ivsurv.results.analysis import Analysis, Outcome, Population, Prediction, Request
 from bayes_ivsurv.results.bands import summarise
 from bayes_ivsurv.results.joint import JOINT_QUANTITIES
@@ -134,7 +134,7 @@ def predicted(
         return tidy(model.evaluate(request, vectors, population), frame[labels], level, band)
     if request.times is None:
         # The default times depend on the rows' strata, so they are found once for all.
-        with warnings.catch_warnings(action="ignore", category=DataWarning):
+        with caught(DataWarning):
             points = model.evaluate(request, vectors[:1], population).points
         if list(points) in (["time"], ["t1", "t2"]):
             request = replace(

@@ -1,11 +1,9 @@
 """Run a simulation study's replicates."""
 
 import os
-import threading
-import warnings
 from collections.abc import Callable, Mapping
 from concurrent.futures import BrokenExecutor
-from contextlib import ExitStack, closing
+from contextlib import closing
 from numbers import Integral
 from typing import Any
 
@@ -13,18 +11,15 @@ import numpy as np
 import pandas as pd
 from rich.console import Console
 from rich.progress import track
-from threadpoolctl import threadpool_limits
 
 from bayes_ivsurv.errors import ConvergenceWarning, DataError, warn
 from bayes_ivsurv.executors import as_executor, completed, cores, local_processes
+from bayes_ivsurv.process import caught, one_blas_thread
 from bayes_ivsurv.simulate.ledger import Ledger, Record
 from bayes_ivsurv.simulate.options import check_count
 from bayes_ivsurv.simulate.replicates import Replicates
 
 type Replicate = Callable[[int], Any]
-
-# The state of warnings belongs to the process, so only one thread at a time may record them.
-_recording = threading.Lock()
 
 
 def study(
@@ -100,17 +95,12 @@ def _seed_of(seed: int, number: int) -> int:
 
 def _run(replicate: Replicate, seed: int) -> Record:
     """What a worker does. One thread of linear algebra makes its sums the same anywhere."""
-    with ExitStack() as stack:
-        stack.enter_context(threadpool_limits(1))
-        caught = []
-        if _recording.acquire(blocking=False):
-            stack.callback(_recording.release)
-            caught = stack.enter_context(warnings.catch_warnings(record=True, action="always"))
+    with one_blas_thread, caught(Warning) as said:
         try:
             values, error = _numbers(replicate(seed)), None
         except Exception as failure:
             values, error = {}, f"{type(failure).__name__}: {failure}"
-    return Record(seed, values, error, list(dict.fromkeys(str(own.message) for own in caught)))
+    return Record(seed, values, error, list(dict.fromkeys(said)))
 
 
 def _numbers(result: Any) -> dict[str, dict[str, float]]:

@@ -1,6 +1,5 @@
 """What the reader of each format is given, and what they all need."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -9,6 +8,7 @@ from typing import Any
 
 from bayes_ivsurv.data.columns import name_values, suggest
 from bayes_ivsurv.errors import DataError
+from bayes_ivsurv.process import caught
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def by_library(kind: str) -> Iterator[None]:
     """Report whatever a library makes of a bad file as a DataError."""
     try:
         # The libraries warn of styles and classes that they skip, which are no part of a table.
-        with warnings.catch_warnings(action="ignore"):
+        with caught(Warning):
             yield
     except DataError:
         raise
