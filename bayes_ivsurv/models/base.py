@@ -90,6 +90,10 @@ class Model(ABC):
         """
         return {}
 
+    def concerns(self, correction: str, trace: xr.DataTree, sampling: Sampling) -> bool:
+        """Whether one of the ``corrections`` bears on these draws, which were saved before it."""
+        return True
+
     @property
     def outcomes(self) -> Mapping[str, Outcome]:
         """Each event time's data, by name."""

@@ -21,6 +21,7 @@ from bayes_ivsurv.frequentist.efficient_score import efficient_score
 from bayes_ivsurv.frequentist.two_stage import two_stage
 from bayes_ivsurv.inference.program import Priors, Program
 from bayes_ivsurv.models.clustered import Clustered
+from bayes_ivsurv.models.joined import Joined
 from bayes_ivsurv.parts.association import Association
 from bayes_ivsurv.parts.baseline_specs import BaselineSpec
 from bayes_ivsurv.parts.copulas import copula_named
@@ -45,7 +46,7 @@ _MIXED = (
 )
 
 
-class Copula(Clustered):
+class Copula(Joined, Clustered):
     """``P(T1 > s, T2 > t | x) = C(S1(s | x), S2(t | x))`` (Wang 2006, ch. 3 and 5).
 
     Args:

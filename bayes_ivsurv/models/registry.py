@@ -69,7 +69,11 @@ def load(path: str | os.PathLike[str]) -> Fit:
         sampling = Sampling(**about["sampling"])
         # Files from before corrections had names count them, and there was only the one.
         made = about.get("corrected", ["tensor spline"] * about.get("corrections", 0))
-        missed = [note for name, note in model.corrections.items() if name not in made]
+        missed = [
+            note
+            for name, note in model.corrections.items()
+            if name not in made and model.concerns(name, saved.trace, sampling)
+        ]
         fit = Fit(model, saved.trace, sampling, [*about["notes"], *missed], about["versions"])
     except (LookupError, ValueError, TypeError, AttributeError) as error:
         raise storage.damaged(path, error) from error

@@ -19,6 +19,7 @@ from bayes_ivsurv.errors import DataError, counted
 from bayes_ivsurv.estimate import Estimate
 from bayes_ivsurv.frequentist.successive import successive_mle
 from bayes_ivsurv.inference.program import Priors, Program, pointwise
+from bayes_ivsurv.models.joined import Joined
 from bayes_ivsurv.models.regression import Regression, frozen_baseline
 from bayes_ivsurv.models.sweeping import Recipe
 from bayes_ivsurv.parts.association import Association
@@ -62,7 +63,7 @@ _WHENEVER = (
 )
 
 
-class SuccessiveEvents(Regression):
+class SuccessiveEvents(Joined, Regression):
     """A first event, then a second, with a Cox model for each transition (Frydman 1992; Wu 2007).
 
     The longer the first gap, the more often the second is censored, so the two are fitted jointly.

@@ -95,3 +95,11 @@ def test_the_mode_equals_its_twin_despite_a_discordant_pair(name, tau):
     mode, twin = model.mode(flat=True), model.frequentist()
     assert abs(twin.params["theta"]) > 500
     assert ((mode.params - twin.params) / twin.se).abs().max() < 1e-3
+
+
+def test_only_a_saved_fit_that_was_cut_short_says_so(request):
+    folder = request.config.rootpath / "tests/saved"
+    with pytest.warns(biv.DataWarning, match="very strong dependence"):
+        fit = biv.load(folder / "corrected/strong_frank.nc")
+    assert fit.reported["theta"].max() < fit.model.frequentist().params["theta"] / 2
+    assert not any("dependence" in note for note in biv.load(folder / "format1_copula.nc").notes)

@@ -110,7 +110,7 @@ class ClaytonRectangles(Fused):
 class FusedClayton(Clayton):
     """The same family, for the sampler."""
 
-    def log_rectangle(self, a: Side, b: Side, theta: Tensor) -> Tensor:
+    def _log_near_rectangle(self, a: Side, b: Side, theta: Tensor) -> Tensor:
         ends = (pt.cast(side.is_open, "float64") for side in (a, b))
         return ClaytonRectangles()(a.start, a.rise, b.start, b.rise, theta, *ends)[0]
 
