@@ -1,6 +1,6 @@
 """Right-censored pairs, as the pseudo-partial likelihood of Hu (2011) takes them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,7 @@ class PairTimes:
         scaled: The continuous covariates over their bandwidths. Within a cell, pair j counts in
             pair i's comparisons by ``exp(-|scaled[i] - scaled[j]| ** 2 / 2)``.
         weights: Frequency weights.
+        exchangeable: Whether the order of a pair's two columns means nothing.
     """
 
     time: Floats
@@ -38,6 +39,37 @@ class PairTimes:
     cell: Integers
     scaled: Floats
     weights: Floats
+    exchangeable: bool = False
+
+    def ordered(self) -> "PairTimes":
+        """The rows that are compared: exchangeable pairs as they are, and then all mirrored."""
+        if not self.exchangeable:
+            return self
+        mirrored = {
+            name: np.concatenate([getattr(self, name), getattr(self, name)[:, ::-1]])
+            for name in ("time", "event", "entry", "until")
+        }
+        shared = {
+            name: np.concatenate([getattr(self, name)] * 2)
+            for name in ("covariates", "group", "cell", "scaled", "weights")
+        }
+        return replace(self, **mirrored, **shared, exchangeable=False)
+
+    @property
+    def exposed(self) -> tuple[int, ...]:
+        """The columns of ``ordered`` that between them hold every member once."""
+        return (0,) if self.exchangeable else (0, 1)
+
+    @property
+    def mirror_weights(self) -> Floats:
+        """For each row of ``ordered``, the weight of one pair's own mirror image among them."""
+        if self.exchangeable:
+            return np.tile(np.minimum(self.weights, 1.0), 2)
+        return np.zeros(len(self.weights))
+
+    def by_pair(self, values: Floats) -> Floats:
+        """A matrix with the rows of ``ordered``, summed over each pair's."""
+        return values.reshape(-1, len(self.weights), values.shape[1]).sum(axis=0)
 
     def at_risk(self, first: float, second: float) -> Flags:
         """The pairs whose members are at risk at these two times."""

@@ -28,13 +28,11 @@ class Pairing:
     """The pairs, and how they were made.
 
     Attributes:
-        source: Each pair's first row in the study's frame.
         bandwidths: Each continuous covariate's, by its coefficient's name.
         doubts: What the user should be warned of.
     """
 
     pairs: PairTimes
-    source: Integers
     bandwidths: dict[str, float]
     doubts: tuple[str, ...]
 
@@ -66,7 +64,14 @@ def pairing_of(clustered: ClusteredStudy, strata: Sequence[str], bandwidth: Band
     group = grouping.codes(study.frame)[clustered.source]
     shared = np.column_stack([sample.covariates, group.astype(float)])
     clustered.check_shared(shared, clusters.cluster, sample.rows, "A covariate of the cross-ratio")
+    exchangeable = clustered.margins == ("",)
+    if exchangeable:
+        members = _sorted(members, response, np.column_stack([shared, sample.weights]))
     first, times = members[:, 0], [response.take(rows) for rows in members.T]
+    if exchangeable:
+        reverse = (_is_reversed(response.take(members.ravel()), "members'"),) * 2
+    else:
+        reverse = _is_reversed(times[0], "first"), _is_reversed(times[1], "second")
     covariates, group, weights = sample.covariates[first], group[first], sample.weights[first]
     check_collinearity(covariates, sample.names, group)
 
@@ -83,7 +88,7 @@ def pairing_of(clustered: ClusteredStudy, strata: Sequence[str], bandwidth: Band
         event=np.column_stack([own.exact for own in times]),
         entry=np.column_stack([own.entry for own in times]),
         until=np.column_stack([own.until for own in times]),
-        reversed=(_is_reversed(times[0], "first"), _is_reversed(times[1], "second")),
+        reversed=reverse,
         covariates=covariates,
         names=sample.names,
         group=group,
@@ -91,6 +96,7 @@ def pairing_of(clustered: ClusteredStudy, strata: Sequence[str], bandwidth: Band
         cell=cell.ravel(),
         scaled=covariates[:, continuous] / np.array(list(bandwidths.values())),
         weights=weights,
+        exchangeable=exchangeable,
     )
     for at, label in enumerate(pairs.groups):
         if not pairs.event[group == at].all(axis=1).any():
@@ -98,7 +104,15 @@ def pairing_of(clustered: ClusteredStudy, strata: Sequence[str], bandwidth: Band
             raise DataError(
                 f"No pair{where} had both events, so the cross-ratio cannot be estimated."
             )
-    return Pairing(pairs, clustered.source[first], bandwidths, (*doubts, *_tied_truncation(pairs)))
+    return Pairing(pairs, bandwidths, (*doubts, *_tied_truncation(pairs)))
+
+
+def _sorted(members: Integers, response: Response, shared: Floats) -> Integers:
+    """Members and pairs in an order of their own, so that the rows' moves not even a rounding."""
+    records = np.column_stack([response.left, response.right, response.entry, response.until])
+    rank = np.unique(np.hstack([records, shared]), axis=0, return_inverse=True)[1].ravel()
+    members = np.take_along_axis(members, rank[members].argsort(axis=1), axis=1)
+    return members[np.lexsort(rank[members].T)]
 
 
 def _is_reversed(times: Response, ordinal: str) -> bool:
@@ -144,14 +158,16 @@ def _bandwidths(
 
 def _tied_truncation(pairs: PairTimes) -> list[str]:
     """A doubt for each time whose truncation rises or falls in step with the other time."""
-    doubts = []
-    for own, other in ((0, 1), (1, 0)):
+    doubts, members, pairs = [], pairs.exposed, pairs.ordered()
+    names = _ORDINALS if len(members) == 2 else ("one", "other")
+    for own in members:
+        other = 1 - own
         limit = pairs.until[:, own] if pairs.reversed[own] else pairs.entry[:, own]
         rows = (limit > 0) & np.isfinite(limit) & pairs.event[:, other]
         both = pd.DataFrame({"limit": limit[rows], "other": pairs.time[rows, other]})
         if len(both) >= 10 and abs(both.corr("spearman").iloc[0, 1]) > 0.98:
             doubts.append(
-                f"The {_ORDINALS[own]} time's truncation is a function of the {_ORDINALS[other]} "
+                f"The {names[own]} time's truncation is a function of the {names[other]} "
                 "time. The method needs truncation that is independent of both, and is badly "
                 "biased without it. For one event after another, use SuccessiveEvents."
             )

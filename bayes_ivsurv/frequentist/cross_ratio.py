@@ -27,6 +27,7 @@ def pseudo_partial(pairs: PairTimes, surface: Surface) -> Estimate:
         w_i / m * (a log(theta) - k log(1 - m / N + theta m / N))
 
     Without ties or a kernel this is (1.5), (2.5) and (3.1) of Hu (2011), up to a constant.
+    Exchangeable pairs enter every sum in both orders, and none is compared with itself.
     Censoring and truncation must be independent of both times. Time is quadratic in the number of
     untied pairs, and memory is linear.
 

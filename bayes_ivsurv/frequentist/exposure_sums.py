@@ -9,6 +9,9 @@ and so share their comparisons. At each event time ``t`` of the other member, it
 cell's pairs at risk at ``(s, t)``: ``m`` those exposed (failing at ``s``), ``R`` the rest, ``k``
 those failing at ``t``, and ``a`` those failing at both. One focus is tallied at a time, so that
 memory is linear in the number of pairs.
+
+Exchangeable pairs come in both orders. At ``t = s``, ``k m`` then counts comparisons of a pair with
+its own mirror image, and ``k`` is scaled to leave them out.
 """
 
 from typing import NamedTuple
@@ -33,6 +36,7 @@ class Exposure(NamedTuple):
         leaders: One pair of each focus.
         scaled: The kernel's coordinates.
         weights: Frequency weights, all positive.
+        mirrors: The weight of each pair's own mirror image among them, if it has one.
     """
 
     exposed: Integers
@@ -41,6 +45,7 @@ class Exposure(NamedTuple):
     leaders: Integers
     scaled: Floats
     weights: Floats
+    mirrors: Floats
 
 
 @njit(cache=True, error_model="numpy")
@@ -92,7 +97,7 @@ def focus_influence(cell: Exposure, slopes: Floats, basis: Floats, start: int) -
     by_failed, by_both, by_sum = np.empty(len(basis)), np.empty(len(basis)), np.empty(3)
     for row in range(count):
         focus = start + row
-        _tally(cell, focus, tally, kernel)
+        scaling = _tally(cell, focus, tally, kernel)
         for t in range(len(basis)):
             by_failed[t] = by_both[t] = by_sum[_OWN] = by_sum[_EXPOSED] = by_sum[_REST] = 0.0
             if _informative(tally, t):
@@ -111,6 +116,8 @@ def focus_influence(cell: Exposure, slopes: Floats, basis: Floats, start: int) -
                     running[t + 1, kind, q] = running[t, kind, q] + by_sum[kind] * basis[t, q]
 
         s = cell.exposed[cell.leaders[focus], 2]
+        if scaling < 1:
+            by_failed[s] *= scaling
         for j in range(len(kernel)):
             if kernel[j] == 0:
                 continue
@@ -127,16 +134,20 @@ def focus_influence(cell: Exposure, slopes: Floats, basis: Floats, start: int) -
 
 
 @njit(cache=True, error_model="numpy")
-def _tally(cell: Exposure, focus: int, tally: Floats, kernel: Floats) -> None:
+def _tally(cell: Exposure, focus: int, tally: Floats, kernel: Floats) -> float:
     """Fill in a focus's sums at every ``t``, and each pair's kernel: 0 if not at risk at ``s``.
 
     A pair marks the two ends of its run at risk, for a cumulative sum from the last time back.
     Position -1 is the tally's spare last row, which nothing reads.
+
+    Returns:
+        The factor by which ``k`` was scaled at ``t = s``.
     """
-    exposed, other, foci, leaders, scaled, weights = cell
+    exposed, other, foci, leaders, scaled, weights, mirrors = cell
     leader = leaders[focus]
     s = exposed[leader, 2]
     tally.fill(0)
+    reflected = 0.0
     for j in range(len(kernel)):
         low, high, t = other[j, 0], other[j, 1], other[j, 2]
         if not exposed[j, 0] <= s < exposed[j, 1] or low == high:
@@ -151,6 +162,8 @@ def _tally(cell: Exposure, focus: int, tally: Floats, kernel: Floats) -> None:
             tally[t, _BOTH] += weight
             tally[high - 1, _EXPOSED] += weight
             tally[low - 1, _EXPOSED] -= weight
+            if t != s and low <= s < high:
+                reflected += weight * mirrors[j] * kernel[j]
             if foci[j] != focus:
                 continue
             column, counter = _OWN, _OWN_COUNT
@@ -164,6 +177,11 @@ def _tally(cell: Exposure, focus: int, tally: Floats, kernel: Floats) -> None:
     for t in range(len(tally) - 3, -1, -1):
         for column in range(_FAILED):
             tally[t, column] += tally[t + 1, column]
+    if reflected == 0:
+        return 1.0
+    scaling = max(1 - reflected / (tally[s, _FAILED] * tally[s, _EXPOSED]), 0.0)
+    tally[s, _FAILED] *= scaling
+    return float(scaling)
 
 
 @njit(cache=True, error_model="numpy")

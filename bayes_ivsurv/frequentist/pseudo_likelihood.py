@@ -45,7 +45,7 @@ class PseudoLikelihood:
 
     def __init__(self, pairs: PairTimes, basis: SurfaceBasis, design: Floats) -> None:
         self.size = design.shape[1] + len(pairs.groups) * basis.products.shape[2]
-        self._count = len(pairs.weights)
+        self._pairs, self._count = pairs, len(pairs.mirror_weights)
         self._blocks = list(_blocks(pairs, basis, design))
 
     def evaluate(self, point: Floats) -> tuple[float, Floats, Floats]:
@@ -76,13 +76,16 @@ class PseudoLikelihood:
                 total += block.left[chunk].T @ parts.reshape(len(parts), -1)
             by_pair = total.reshape(len(total), count, -1).transpose(1, 0, 2).reshape(count, -1)
             influence[np.ix_(block.rows, block.columns)] += by_pair @ block.flat_layout
-        return influence
+        return self._pairs.by_pair(influence)
 
 
 def _blocks(pairs: PairTimes, basis: SurfaceBasis, design: Floats) -> Iterator[_Block]:
     covariates, terms = design.shape[1], basis.products.shape[2]
     offset = min(covariates, 1)
-    for member, products in enumerate([basis.products, basis.products.transpose(1, 0, 2)]):
+    members, mirrors, pairs = pairs.exposed, pairs.mirror_weights, pairs.ordered()
+    design = np.tile(design, (len(mirrors) // len(design), 1))
+    for member in members:
+        products = basis.products.transpose(member, 1 - member, 2)
         layout = np.zeros(np.add(products.shape, [covariates, offset, covariates]))
         layout[:covariates, 0, :covariates] = np.eye(covariates)
         layout[covariates:, offset:, covariates:] = products
@@ -103,9 +106,10 @@ def _blocks(pairs: PairTimes, basis: SurfaceBasis, design: Floats) -> Iterator[_
             left = basis.functions[member](exposed_times[exposed[leaders, 2]])
             right = basis.functions[1 - member](other_times)
             surface = covariates + terms * int(pairs.group[rows[0]]) + np.arange(terms)
+            weights = pairs.weights[rows].astype(float)
             yield _Block(
                 rows,
-                Exposure(exposed, other, focus, leaders, scaled, pairs.weights[rows].astype(float)),
+                Exposure(exposed, other, focus, leaders, scaled, weights, mirrors[rows]),
                 np.column_stack([design[rows[leaders]], left]),
                 np.ascontiguousarray(np.column_stack([np.ones((len(right), offset)), right])),
                 layout,

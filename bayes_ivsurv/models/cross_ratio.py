@@ -59,6 +59,11 @@ _SPLINE_CORRECTED = (
     "This tensor spline was fitted with an earlier penalty and calibration, whose bands cover too "
     "seldom. Fit it again from its data."
 )
+_ORDER_CORRECTED = (
+    "This fit of exchangeable pairs took each pair's first row for its first time, so it depends "
+    "on the order of the rows, and is biased if they were sorted by outcome. Fit it again from its "
+    "data."
+)
 
 
 class CrossRatio(Calibrated):
@@ -104,7 +109,7 @@ class CrossRatio(Calibrated):
         self.pairs = pairs = self._pairing.pairs
         for doubt in self._pairing.doubts:
             warn(doubt)
-        self.surface = placed_surface(surface, pairs, exchangeable=self.clustered.margins == ("",))
+        self.surface = placed_surface(surface, pairs)
         self._basis = surface_basis(self.surface, pairs)
 
         self._centre = np.average(pairs.covariates, axis=0, weights=pairs.weights)
@@ -197,7 +202,12 @@ class CrossRatio(Calibrated):
 
     @property
     def corrections(self) -> Mapping[str, str]:
-        return {"tensor spline": _SPLINE_CORRECTED} if isinstance(self.surface, TensorKnots) else {}
+        made = dict(super().corrections)
+        if isinstance(self.surface, TensorKnots):
+            made["tensor spline"] = _SPLINE_CORRECTED
+        if self.pairs.exchangeable:
+            made["exchangeable pairs"] = _ORDER_CORRECTED
+        return made
 
     @property
     def _scale_notes(self) -> tuple[str, ...]:
@@ -242,7 +252,7 @@ class CrossRatio(Calibrated):
             "Formula": self.study.formula,
             "Data": f"{pairs.weights.sum():.10g} pairs, {both:.10g} with both events",
             "Times": "t1 is {}, t2 is {}".format(*map(repr, self.clustered.margins))
-            if len(self.clustered.margins) == 2
+            if not pairs.exchangeable
             else "exchangeable",
             "Surface": f"log cross-ratio: {form}"
             + f", for each {', '.join(self.strata)}" * bool(self.strata),
@@ -287,17 +297,18 @@ class CrossRatio(Calibrated):
     @property
     def extent(self) -> Floats:
         """For each time, the range that holds all but the last 2% of its events."""
-        pairs = self.pairs
+        pairs = self.pairs.ordered()
         return np.array(
             [np.quantile(pairs.time[pairs.event[:, at], at], [0, 0.98]) for at in (0, 1)]
         )
 
     def at_risk(self, times: Floats, population: Population) -> Floats:
         """At each pair of times, the fewest pairs at risk in any of the population's strata."""
-        pairs, groups = self.pairs, np.unique(self.study.stratum_of(population.frame, self.strata))
-        counts = [
-            np.bincount(pairs.group, pairs.weights * pairs.at_risk(*point)) for point in times
-        ]
+        pairs = self.pairs.ordered()
+        groups = np.unique(self.study.stratum_of(population.frame, self.strata))
+        # An exchangeable pair counts half in each order.
+        weights = pairs.weights / (1 + self.pairs.exchangeable)
+        counts = [np.bincount(pairs.group, weights * pairs.at_risk(*point)) for point in times]
         return np.array(counts)[:, groups].min(axis=1)
 
     def _evaluate(self, request: Request, vectors: Floats, population: Population) -> Prediction:
@@ -307,7 +318,7 @@ class CrossRatio(Calibrated):
                 "probabilities."
             )
         if request.times is None:
-            axes = [np.quantile(self.pairs.time[:, at], [0.25, 0.5, 0.75]) for at in (0, 1)]
+            axes = [np.quantile(own, [0.25, 0.5, 0.75]) for own in self.pairs.ordered().time.T]
             request = replace(
                 request, times=np.stack(np.meshgrid(*axes, indexing="ij"), -1).reshape(-1, 2)
             )

@@ -15,6 +15,8 @@ from bayes_ivsurv.parts.surface import SurfaceBasis
 SURFACE = "surface"
 _BATCH_CELLS = 1_500_000
 
+type _Arguments = tuple[Integers, Integers, Floats, Floats, Floats]
+
 
 @dataclass(frozen=True)
 class PseudoPartial:
@@ -83,11 +85,13 @@ class ExactSum:
     """The double sum over event times, which is streamed and never held whole.
 
     Attributes:
+        pairs: The rows that are compared, which hold an exchangeable pair in both its orders.
         times: Each member's distinct event times.
     """
 
     def __init__(self, pairs: PairTimes, basis: SurfaceBasis, centre: Floats) -> None:
-        self.pairs, self.basis, self._centre = pairs, basis, centre
+        self._given, self.basis, self._centre = pairs, basis, centre
+        self.pairs = pairs = pairs.ordered()
         self.times = [np.unique(pairs.time[pairs.event[:, at], at]) for at in (0, 1)]
         self.size = len(centre) + len(pairs.groups) * len(basis.tensor)
         self._order = np.argsort(pairs.cell, kind="stable")
@@ -117,7 +121,7 @@ class ExactSum:
 
     def _exposures(
         self,
-    ) -> Iterator[tuple[int, Integers, tuple[Integers, Integers, Floats, Floats], Floats, Floats]]:
+    ) -> Iterator[tuple[int, Integers, _Arguments, Floats, Floats]]:
         """A batch's member, pairs, arguments for the loops, maps and the other time's functions."""
         pairs, order = self.pairs, self._order
         cell, scaled, weights = (
@@ -125,7 +129,8 @@ class ExactSum:
             np.ascontiguousarray(pairs.scaled[order]),
             pairs.weights[order],
         )
-        for member in (0, 1):
+        mirrors = self._given.mirror_weights[order]
+        for member in self._given.exposed:
             spans = np.ascontiguousarray(self._spans[:, :: 1 - 2 * member])
             rows = np.flatnonzero(spans[:, 0, 2] >= 0)
             if not scaled.shape[1]:
@@ -154,7 +159,7 @@ class ExactSum:
                 yield (
                     member,
                     pair,
-                    (exposures[start : start + step], spans, scaled, weights),
+                    (exposures[start : start + step], spans, scaled, weights, mirrors),
                     maps,
                     np.ascontiguousarray(other),
                 )
@@ -182,4 +187,4 @@ class ExactSum:
         influence = np.zeros((len(self._order), self.size))
         for _, _, arguments, maps, other in self._exposures():
             add_influence(*arguments, maps, other, np.array(vector), influence)
-        return influence[np.argsort(self._order)]
+        return self._given.by_pair(influence[np.argsort(self._order)])

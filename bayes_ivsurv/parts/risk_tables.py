@@ -8,6 +8,10 @@ pairs do.
 ``spans`` is pairs by members by (first position at risk, one past the last, the event's or -1),
 with the exposed member first. A row of ``exposures`` is (s, its cell's first pair, one past its
 last, the pair at the kernel's centre or -1).
+
+An exchangeable pair is here in both its orders, and ``mirrors`` is the weight of its own mirror
+image. At t = s, that image's event is the exposure itself. Comparing the two would count as
+discordance, so k is cut by the share of its comparisons with the exposed that are of that kind.
 """
 
 import numpy as np
@@ -22,15 +26,20 @@ def _count(
     spans: Integers,
     scaled: Floats,
     weights: Floats,
+    mirrors: Floats,
     kernel: Floats,
     table: Floats,
-) -> float:
+) -> tuple[float, float]:
     """Fill ``table`` with N, m, k and a for each t, with k as 0 where the table says nothing.
 
     ``kernel`` gets each pair's closeness to the centre, or 0 if it is not at risk at s.
+
+    Returns:
+        The centre's weight, and the share of k that is kept at t = s.
     """
     s, start, stop, centre = exposure[0], exposure[1], exposure[2], exposure[3]
     table[:] = 0
+    with_itself, kept = 0.0, 1.0
     for j in range(start, stop):
         kernel[j] = 0
         if not spans[j, 0, 0] <= s < spans[j, 0, 1]:
@@ -51,9 +60,14 @@ def _count(
             table[after, column] -= weight
             if event >= 0:
                 table[event, 2 + column] += weight
+        if exposed and first <= s < after and event != s:
+            with_itself += weight * kernel[j] * mirrors[j]
         if j == centre or (exposed and centre < 0):
             table[first, 4] += 1
             table[after, 4] -= 1
+    if with_itself > 0:
+        kept = max(1 - with_itself / table[s, 2] / table[s, 2], 0.0)
+        table[s, 2] *= kept
     at_risk = exposed_weight = exposed_count = 0.0
     for t in range(len(table)):
         at_risk += table[t, 0]
@@ -62,12 +76,17 @@ def _count(
         table[t, 0], table[t, 1] = at_risk, exposed_weight
         if exposed_count == 0:
             table[t, 2] = 0
-    return weights[centre] if centre >= 0 else np.nan
+    return weights[centre] if centre >= 0 else np.nan, kept
 
 
 @njit(cache=True)
 def list_terms(
-    exposures: Integers, spans: Integers, scaled: Floats, weights: Floats, times: int
+    exposures: Integers,
+    spans: Integers,
+    scaled: Floats,
+    weights: Floats,
+    mirrors: Floats,
+    times: int,
 ) -> tuple[Integers, Floats]:
     """The terms ``both * log(theta) - count * log1p(share * (theta - 1))``.
 
@@ -78,7 +97,7 @@ def list_terms(
     values, filled = np.empty((len(where), 3)), 0
     kernel, table = np.empty(len(spans)), np.empty((times + 1, 5))
     for e in range(len(exposures)):
-        own = _count(exposures[e], spans, scaled, weights, kernel, table)
+        own, _ = _count(exposures[e], spans, scaled, weights, mirrors, kernel, table)
         for t in range(times):
             if table[t, 2] > 0:
                 part = own / table[t, 1] if exposures[e, 3] >= 0 else 1.0
@@ -95,6 +114,7 @@ def add_influence(
     spans: Integers,
     scaled: Floats,
     weights: Floats,
+    mirrors: Floats,
     maps: Floats,
     other: Floats,
     vector: Floats,
@@ -111,7 +131,8 @@ def add_influence(
     slopes = np.zeros((times + 1, 4, size))
     for e in range(len(exposures)):
         s, centre = exposures[e, 0], exposures[e, 3]
-        own, terms = _count(exposures[e], spans, scaled, weights, kernel, table), 0
+        own, kept = _count(exposures[e], spans, scaled, weights, mirrors, kernel, table)
+        terms = 0
         for t in range(times):
             before[t] = terms
             at_risk, m, k, a = table[t, 0], table[t, 1], table[t, 2], table[t, 3]
@@ -127,10 +148,11 @@ def add_influence(
             total = max(at_risk - m, 0.0) + m * theta
             score, common = part * (a - k * m * theta / total), part * k * theta / total**2
             by_exposed = -common * at_risk - (score / m if centre >= 0 else 0.0)
+            by_event = -part * m * theta / total * (kept if t == s else 1.0)
             for p in range(size):
                 slopes[terms + 1, 0, p] = slopes[terms, 0, p] + common * m * row[p]
                 slopes[terms + 1, 1, p] = slopes[terms, 1, p] + by_exposed * row[p]
-                slopes[terms, 2, p] = -part * m * theta / total * row[p]
+                slopes[terms, 2, p] = by_event * row[p]
                 slopes[terms, 3, p] = part * row[p]
                 if centre >= 0:
                     influence[centre, p] += score / own * row[p]
