@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.stats import chi2
 
 import bayes_ivsurv as biv
-from validation.checks import Case, Check, near, shown
+from validation.checks import Case, Check, near, unreproduced
 from validation.data import twins
 from validation.modes import mode_equals
 from validation.sampling import mixes
@@ -16,27 +17,51 @@ from validation.sampling import mixes
 PLAIN = "Surv(time1, event1) + Surv(time2, event2)"
 TRUNCATED = "Surv(time1, event1, entry=entry1) + Surv(time2, event2, entry=entry2)"
 _TWINS = "Surv(onset, app)"
-_OTHER_FILE = "does not reproduce: the public file has more pairs, and more concordant ones"
+_OTHER_FILE = "the public file has more pairs, and more concordant ones"
 
 
-def _twins() -> Iterator[Check]:
+def _female_twins(covariates: str, degree: int = 3, **options: Any) -> biv.CrossRatio:
+    """As in the thesis, the twins are taken in the file's order, unless ``margin`` is None."""
     data = pd.concat([twins(1), twins(3)]).eval("identical = 1 * (zyg == 1)")
-    model = biv.CrossRatio(f"{_TWINS} ~ identical", data, cluster="fam")
+    data["twin"] = data.groupby("fam").cumcount()
+    options = {"margin": "twin", "surface": biv.Polynomial(degree, symmetric=True), **options}
+    return biv.CrossRatio(f"{_TWINS} ~ {covariates}", data, cluster="fam", **options)
+
+
+def _p_of_equal_surfaces() -> float:
+    """By the thesis's Wald test."""
+    apart = _female_twins("1", strata="zyg").frequentist()
+    difference = np.kron([1, -1], np.eye(len(apart.params) // 2))
+    gap, cov = difference @ apart.params, difference @ apart.cov.to_numpy() @ difference.T
+    return float(chi2.sf(gap @ np.linalg.solve(cov, gap), len(gap)))
+
+
+def _twins_published() -> Iterator[Check]:
+    ours = _female_twins("identical").frequentist()
+    yield near("effect", ours.params["identical"], 0.39, 0.005)
+    for end, published in {"lower": 0.08, "upper": 0.70}.items():
+        check = near(f"its {end} limit", ours.summary().loc["identical", end], published, 0.005)
+        yield unreproduced(check, _OTHER_FILE)
+    check = near("p-value of equal surfaces", _p_of_equal_surfaces(), 0.13, 0.005)
+    yield unreproduced(check, _OTHER_FILE)
+
+
+def _twins_recomputed() -> Iterator[Check]:
+    model = _female_twins("identical")
     for label, ours in {"Newton": model.frequentist(), "flat mode": model.mode(flat=True)}.items():
         yield near(f"{label}, identical", ours.params["identical"], 0.3886, 5e-5)
         yield near(f"{label}, sandwich SE", ours.se["identical"], 0.141, 5e-4)
-    yield near("the published effect", ours.params["identical"], 0.39, 0.005)
-    yield shown("SE as published", ours.se["identical"], 0.158, _OTHER_FILE)
-    yield from mode_equals(model, "pseudo-partial")
-    yield from mixes([model.fit(seed=1, progress=False)])
-
-    apart = partial(biv.CrossRatio, f"{_TWINS} ~ 1", data, cluster="fam", strata="zyg")
-    p_value = apart().tests().loc["equal surfaces", "p_value"]
-    yield near("p-value of equal surfaces", p_value, 0.053, 1e-3)
-    yield shown("that p-value as published", p_value, 0.13, _OTHER_FILE)
-    constants = np.exp(apart(surface=biv.Polynomial(0)).mode(flat=True).params)
+    yield near("p-value of equal surfaces", _p_of_equal_surfaces(), 0.053, 1e-3)
+    flat = _female_twins("1", 0, strata="zyg")
+    constants = np.exp(flat.mode(flat=True).params)
     yield near("constant, identical", constants["Intercept[1]"], 2.583, 5e-4)
     yield near("constant, fraternal", constants["Intercept[3]"], 1.707, 5e-4)
+
+
+def _twins_mode() -> Iterator[Check]:
+    model = _female_twins("identical", margin=None)
+    yield from mode_equals(model, "pseudo-partial")
+    yield from mixes([model.fit(seed=1, progress=False)])
 
 
 def _retinopathy() -> Iterator[Check]:
@@ -60,8 +85,10 @@ def _simulated(response: str, surface: Any, **design: Any) -> Iterator[Check]:
 
 def cases() -> Iterator[Case]:
     """Every check of the cross-ratio."""
-    yield Case("cross-ratio, twins", _twins, "published", "cross-ratio")
-    yield Case("cross-ratio, retinopathy", _retinopathy, "behaviour", "cross-ratio")
+    yield Case("cross-ratio, twins", _twins_published, "published", "cross-ratio")
+    yield Case("cross-ratio, twins, recomputed", _twins_recomputed, "recomputed", "cross-ratio")
+    yield Case("mode and fit, cross-ratio, twins", _twins_mode, "mode", "cross-ratio")
+    yield Case("cross-ratio, retinopathy", _retinopathy, "recomputed", "cross-ratio")
     covariate = {"design": "clayton", "effect": 0.5}
     checks = {
         "Frank": partial(_simulated, PLAIN, biv.Polynomial(3)),

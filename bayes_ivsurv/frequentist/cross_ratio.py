@@ -9,7 +9,7 @@ from bayes_ivsurv.data.surfaces import Surface, TensorKnots
 from bayes_ivsurv.estimate import Estimate
 from bayes_ivsurv.frequentist.information import STOPPED_SHORT, UNDETERMINED, labelled
 from bayes_ivsurv.frequentist.newton import Derivatives, maximise
-from bayes_ivsurv.frequentist.pseudo_likelihood import PseudoLikelihood
+from bayes_ivsurv.frequentist.pseudo_likelihood import PseudoLikelihood, standard_design
 from bayes_ivsurv.frequentist.surface_basis import surface_basis
 
 _HUGE_VARIANCE = 1e14
@@ -39,10 +39,8 @@ def pseudo_partial(pairs: PairTimes, surface: Surface) -> Estimate:
         and is named in a note.
     """
     basis = surface_basis(pairs, surface)
-    centre = np.average(pairs.covariates, axis=0, weights=pairs.weights)
-    varies = np.ptp(pairs.covariates, axis=0) > 0
-    spread = np.where(varies, pairs.covariates.std(axis=0), 1)
-    likelihood = PseudoLikelihood(pairs, basis, (pairs.covariates - centre) * varies / spread)
+    design, centre, spread = standard_design(pairs)
+    likelihood = PseudoLikelihood(pairs, basis, design)
     point, value, stopped, root, flat = _search(likelihood)
 
     count, groups = len(pairs.names), len(pairs.groups)

@@ -8,6 +8,7 @@ import numpy as np
 from bayes_ivsurv.arrays import Floats, Integers
 from bayes_ivsurv.data.pair_times import PairTimes
 from bayes_ivsurv.frequentist.exposure_sums import Exposure, focus_influence, focus_sums
+from bayes_ivsurv.frequentist.risk_sets import RiskSets
 from bayes_ivsurv.frequentist.surface_basis import SurfaceBasis
 
 _CHUNK = 2**20  # Numbers held at once while the influence is summed.
@@ -79,6 +80,14 @@ class PseudoLikelihood:
         return self._pairs.by_pair(influence)
 
 
+def standard_design(pairs: PairTimes) -> tuple[Floats, Floats, Floats]:
+    """The covariates centred and scaled, with their centres and their spreads."""
+    centre = np.average(pairs.covariates, axis=0, weights=pairs.weights)
+    varies = np.ptp(pairs.covariates, axis=0) > 0
+    spread = np.where(varies, pairs.covariates.std(axis=0), 1)
+    return (pairs.covariates - centre) * varies / spread, centre, spread
+
+
 def _blocks(pairs: PairTimes, basis: SurfaceBasis, design: Floats) -> Iterator[_Block]:
     covariates, terms = design.shape[1], basis.products.shape[2]
     offset = min(covariates, 1)
@@ -93,8 +102,8 @@ def _blocks(pairs: PairTimes, basis: SurfaceBasis, design: Floats) -> Iterator[_
         order = np.lexsort([pairs.time[:, member], pairs.cell])
         order = order[pairs.weights[order] > 0]
         for rows in np.split(order, np.flatnonzero(np.diff(pairs.cell[order])) + 1):
-            exposed_times, exposed = _positions(pairs, rows, member)
-            other_times, other = _positions(pairs, rows, 1 - member)
+            exposed_times, exposed = positions(pairs, rows, member)
+            other_times, other = positions(pairs, rows, 1 - member)
             failing = np.flatnonzero(exposed[:, 2] >= 0)
             if not len(failing) or not len(other_times):
                 continue
@@ -117,7 +126,16 @@ def _blocks(pairs: PairTimes, basis: SurfaceBasis, design: Floats) -> Iterator[_
             )
 
 
-def _positions(pairs: PairTimes, rows: Integers, member: int) -> tuple[Floats, Integers]:
+def marginal_risk_sets(pairs: PairTimes, member: int) -> tuple[RiskSets, Integers]:
+    """One member's risk sets, for each cell's event times in turn, and each pair's event or -1."""
+    times, spans = positions(pairs, np.arange(len(pairs.weights)), member)
+    first, stop, event = (spans + pairs.cell[:, None] * len(times)).T
+    failed = spans[:, 2] >= 0
+    places = np.unique(event[failed])
+    return RiskSets(first - 1, stop - 1, places), np.where(failed, places.searchsorted(event), -1)
+
+
+def positions(pairs: PairTimes, rows: Integers, member: int) -> tuple[Floats, Integers]:
     """A member's distinct event times, and each pair's run at risk and event among them."""
     time, event = pairs.time[rows, member], pairs.event[rows, member]
     times = np.unique(time[event])

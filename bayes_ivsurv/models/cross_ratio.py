@@ -19,6 +19,8 @@ from bayes_ivsurv.data.surfaces import Polynomial, Regions, Surface, TensorKnots
 from bayes_ivsurv.errors import DataError, warn
 from bayes_ivsurv.estimate import Estimate
 from bayes_ivsurv.frequentist.cross_ratio import pseudo_partial
+from bayes_ivsurv.frequentist.matching import matching_doubts
+from bayes_ivsurv.frequentist.surface_tests import surface_tests
 from bayes_ivsurv.inference.calibration import Calibration
 from bayes_ivsurv.inference.checked_compression import (
     Compression,
@@ -52,7 +54,6 @@ from bayes_ivsurv.results.analysis import (
 from bayes_ivsurv.results.check import untested
 from bayes_ivsurv.results.fit import Fit
 from bayes_ivsurv.results.quantities import check_numbers
-from bayes_ivsurv.results.surface_tests import surface_tests
 
 _CUBIC = Polynomial(3)
 _SPLINE_CORRECTED = (
@@ -107,9 +108,10 @@ class CrossRatio(Calibrated):
         self.clustered = ClusteredStudy(study, arrangement)
         self._pairing = pairing_of(self.clustered, self.strata, bandwidth)
         self.pairs = pairs = self._pairing.pairs
-        for doubt in self._pairing.doubts:
+        doubts = (*self._pairing.doubts, *matching_doubts(pairs, self._pairing.bandwidths))
+        for doubt in doubts:
             warn(doubt)
-        self.surface = placed_surface(surface, pairs)
+        self.surface = placed_surface(surface, pairs, pairs.exchangeable)
         self._basis = surface_basis(self.surface, pairs)
 
         self._centre = np.average(pairs.covariates, axis=0, weights=pairs.weights)
@@ -130,7 +132,7 @@ class CrossRatio(Calibrated):
         )
         size = len(pairs.names) + len(pairs.groups) * len(self._basis.to_user)
         few = self._check_subjects(calibrate, float(pairs.weights.sum()), size)
-        notes = (*study.notes, *self._pairing.doubts, *few, *self._scale_notes)
+        notes = (*study.notes, *doubts, *few, *self._scale_notes)
         self.study = replace(study, notes=notes)
         self.exact = ExactSum(pairs, self._basis, self._centre)
         choice = PriorChoice(priors)
@@ -202,7 +204,7 @@ class CrossRatio(Calibrated):
 
     @property
     def corrections(self) -> Mapping[str, str]:
-        made = dict(super().corrections)
+        made = {**super().corrections, **self.study.corrections(on_ties=True)}
         if isinstance(self.surface, TensorKnots):
             made["tensor spline"] = _SPLINE_CORRECTED
         if self.pairs.exchangeable:
@@ -357,23 +359,15 @@ class CrossRatio(Calibrated):
         return Prediction(values, pd.DataFrame(times, columns=["t1", "t2"]), notes)
 
     def tests(self) -> pd.DataFrame:
-        """Wald tests of independence, of constancy and, with strata, of equal surfaces.
+        """Score tests of independence, of constancy and, with strata, of equal surfaces.
 
-        They use the estimate without priors, and its sandwich.
+        They use no priors, and allow for the sandwich whether or not the posterior is calibrated.
         """
-        if not len(self._basis.to_user):
+        if isinstance(self.surface, TensorKnots):
             raise DataError(
                 "A smoothed surface has no fixed degrees of freedom. Test a Polynomial or Regions."
             )
-        mode = self._flat_maximum.mode
-        if not mode.summit.converged or self.unbounded():
-            raise DataError(
-                "The pseudo-likelihood has no finite maximum to test. Simplify the surface."
-            )
-        root = self._sandwich_root(mode)
-        return surface_tests(
-            mode.vector, root @ root.T, self._basis.constant, len(self.pairs.groups)
-        )
+        return surface_tests(self.pairs, self.surface)
 
     def prior_values(self, parameters: Parameters) -> dict[str, Floats]:
         own = surface_prior_values(self.surface, self.pairs.groups, bool(self.effects), parameters)

@@ -44,11 +44,11 @@ class SurfaceBasis:
         )
 
 
-def placed_surface(spec: object, pairs: PairTimes) -> Surface:
+def placed_surface(spec: object, pairs: PairTimes, exchangeable: bool) -> Surface:
     """The user's surface with its knots fixed, made symmetric if the members are exchangeable."""
     if not isinstance(spec, Polynomial | Regions | TensorSpline | TensorKnots):
         raise DataError(f"surface must be a Polynomial, Regions or TensorSpline; got {spec!r}.")
-    surface = replace(spec, symmetric=True) if pairs.exchangeable else spec
+    surface = replace(spec, symmetric=True) if exchangeable else spec
     if surface.symmetric and pairs.reversed[0] != pairs.reversed[1]:
         raise DataError("A surface cannot be symmetric when only one time is right-truncated.")
     if not isinstance(surface, TensorSpline):

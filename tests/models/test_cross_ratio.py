@@ -114,12 +114,13 @@ def test_groups_have_their_own_surfaces_which_are_compared_and_tested(frank, tmp
     alone = [
         biv.CrossRatio(f"{PLAIN} ~ 1", part, surface=biv.Polynomial(1)) for part in (frank, apart)
     ]
-    first, second = (own.frequentist() for own in alone)
-    gap = first.params - second.params
-    expected = gap @ np.linalg.solve(first.cov + second.cov, gap)
-    assert model.tests().loc["equal surfaces", ["statistic", "df"]].tolist() == pytest.approx(
-        [expected, 3], rel=1e-3
+    np.testing.assert_allclose(
+        model.frequentist().params,
+        np.concatenate([own.frequentist().params for own in alone[::-1]]),
+        rtol=1e-6,
     )
+    assert model.tests().loc["equal surfaces", "df"] == 3
+    assert model.tests().loc["equal surfaces", "p_value"] < 1e-6
     assert (alone[0].tests().p_value < 0.05).all()
     assert (alone[1].tests().p_value > 0.05).all()
 
