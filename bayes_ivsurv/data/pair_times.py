@@ -1,6 +1,7 @@
 """Right-censored pairs, as the pseudo-partial likelihood of Hu (2011) takes them."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -45,15 +46,15 @@ class PairTimes:
         """The rows that are compared: exchangeable pairs as they are, and then all mirrored."""
         if not self.exchangeable:
             return self
-        mirrored = {
+        rows: dict[str, Any] = {
             name: np.concatenate([getattr(self, name), getattr(self, name)[:, ::-1]])
             for name in ("time", "event", "entry", "until")
         }
-        shared = {
+        rows |= {
             name: np.concatenate([getattr(self, name)] * 2)
             for name in ("covariates", "group", "cell", "scaled", "weights")
         }
-        return replace(self, **mirrored, **shared, exchangeable=False)
+        return replace(self, **rows, exchangeable=False)
 
     @property
     def exposed(self) -> tuple[int, ...]:

@@ -157,7 +157,7 @@ def _relative_hazards(pairs: PairTimes, member: int) -> Floats:
             sums[:, 1:] / sums[:, :1],
         )
         value = (weights * failed) @ design @ slopes - events @ np.log(sums[:, 0])
-        return value - _RIDGE * slopes @ slopes / 2, lambda: (
+        return float(value - _RIDGE * slopes @ slopes / 2), lambda: (
             (weights * failed - expected) @ design - _RIDGE * slopes,
             (means.T * events) @ means - (design.T * expected) @ design - _RIDGE * np.eye(size),
         )

@@ -52,7 +52,7 @@ def surface_tests(pairs: PairTimes, surface: Polynomial | Regions) -> pd.DataFra
                 raise DataError(
                     f"These data hold nothing to test {name!r} by. Simplify the surface."
                 )
-            statistic = _as_chi_square(score @ score, np.linalg.eigvalsh(variance), df)
+            statistic = _as_chi_square(float(score @ score), np.linalg.eigvalsh(variance), df)
             rows[name] = {"statistic": statistic, "df": df, "p_value": chdtrc(df, statistic)}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("hypothesis")
 
