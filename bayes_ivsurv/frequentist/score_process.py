@@ -1,5 +1,6 @@
 """A test of fit for the discrete marginal Cox model, after chapter 2 of Wang (2006)."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from numbers import Integral
 
@@ -11,10 +12,13 @@ from bayes_ivsurv.data.grids import Grid, StepTimes
 from bayes_ivsurv.data.sample import Sample
 from bayes_ivsurv.errors import DataError, name_rows
 from bayes_ivsurv.frequentist.influence import Influence, cox_influence
+from bayes_ivsurv.frequentist.jets import Jet
+from bayes_ivsurv.frequentist.score_spread import inflation
 from bayes_ivsurv.frequentist.step_scores import StepScores
 from bayes_ivsurv.frequentist.working_independence import sandwich_root
 
 _ROUNDING = 1e-6  # A standardised process this small is 0 but for the fit's tolerance.
+_WORST_SIZE = 0.1  # Of a test at 5%, beyond which the split's bias is pointed out.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,7 +79,8 @@ def score_process_test(
 
     Under the model ``S`` is close to the sum over clusters of ``B``: a cluster's own term, plus
     what it changes through the estimates. The draws have the law of ``sum G sqrt(w) (B - mean B)``
-    for standard normal multipliers ``G`` (Wang 2006, section 2.3).
+    for standard normal multipliers ``G`` (Wang 2006, section 2.3). That law is too narrow in a
+    small sample, so each coefficient's draws are widened as ``score_spread`` describes.
 
     Args:
         clusters: The rows. An exact time stands for its step. Delayed entry is allowed for.
@@ -84,8 +89,9 @@ def score_process_test(
             ``r``. ``"split"`` is Wang's: the score of the data as if follow-up had ended at ``r``.
             An interval ``(L, R]`` that covers ``r`` becomes ``(L, r]`` with probability
             ``(r - L) / (min(R, end) - L)``, where ``end`` is the last time seen, and otherwise
-            ``(r, inf)``. That invents events for early dropouts, so with them it rejects true
-            models. It takes whole weights only, and no right truncation.
+            ``(r, inf)``. That ignores the hazard, and invents events for early dropouts. So with
+            them, or with a strong effect, it rejects true models, and a note then says how often.
+            It takes whole weights only, and no right truncation.
         resamples: The number of draws.
         seed: For the draws, and for the split.
 
@@ -108,7 +114,13 @@ def score_process_test(
     names, fit = clusters.sample.names, cox_influence(clusters.sample, grids)
     shape = (len(times), len(names))
     with np.errstate(all="ignore"):
-        observed, root = _standardised(clusters, fit, times, random if method == "split" else None)
+        scores = StepScores(fit.margin, fit.theta)
+        design = _standardised(clusters, fit, scores, from_least=method == "split")
+        at_each = (
+            scores.split_at(time, random) if method == "split" else scores.up_to(time)
+            for time in times
+        )
+        observed, root = _process(clusters, fit, design, at_each)
     notes = fit.estimate.notes
     if not (fit.estimate.converged and np.isfinite(root).all()):
         notes = notes or ("The scores are not finite at the estimate.",)
@@ -119,13 +131,18 @@ def score_process_test(
     # the clusters' order or on whether identical ones are collapsed.
     _, spreads, axes = np.linalg.svd(root, full_matrices=False)
     draws = (random.standard_normal((resamples, observed.size)) @ axes.T * spreads) @ axes
+    with np.errstate(all="ignore"):
+        widening = np.sqrt(inflation(clusters, fit.margin.design, scores.cells(), times))
+        simulated = draws.reshape(resamples, *shape) * widening
+        if method == "split":
+            errors = [scores.mean_split_at(time) - scores.up_to(time).value for time in times]
+            notes += _bias_notes(errors * clusters.sample.weights @ design, simulated)
     statistic = float(np.linalg.norm(observed))
-    as_large = np.count_nonzero(np.linalg.norm(draws, axis=1) >= statistic)
+    as_large = np.count_nonzero(np.linalg.norm(simulated, axis=(1, 2)) >= statistic)
     if spreads[0] < _ROUNDING:
         as_large = resamples
         notes += ("The data cannot show a change in the effects between these step times.",)
     p_value = (1 + int(as_large)) / (1 + resamples)
-    simulated = draws.reshape(resamples, *shape)
     return ScoreProcess(method, statistic, p_value, times, names, observed, simulated, notes=notes)
 
 
@@ -144,26 +161,40 @@ def _process_times(sample: Sample, grids: tuple[Grid, ...]) -> Floats:
 
 
 def _standardised(
-    clusters: Clusters, fit: Influence, times: Floats, split: np.random.Generator | None
-) -> tuple[Floats, Floats]:
-    """The process, and the clusters' terms in it as ``sandwich_root`` gives them."""
+    clusters: Clusters, fit: Influence, scores: StepScores, *, from_least: bool
+) -> Floats:
+    """The covariates from their origins in each stratum, in units of their full scores' spread."""
     sample, design = clusters.sample, fit.margin.design.copy()
     for stratum in np.unique(sample.stratum):
         own = sample.stratum == stratum
         centre = np.average(design[own], axis=0, weights=sample.weights[own])
-        design[own] -= design[own].min(axis=0) if split else centre
-    scores = StepScores(fit.margin, fit.theta)
+        design[own] -= design[own].min(axis=0) if from_least else centre
     full = sandwich_root(clusters, design * scores.up_to(np.inf).value[:, None])
-    design /= np.linalg.norm(full, axis=0)
-    weighted = design.T * sample.weights
+    return design / np.linalg.norm(full, axis=0)
 
-    observed, terms = [], []
-    for time in times:
-        score = scores.split_at(time, split) if split else scores.up_to(time)
+
+def _process(
+    clusters: Clusters, fit: Influence, design: Floats, scores: Iterable[Jet]
+) -> tuple[Floats, Floats]:
+    """The process, and the clusters' terms in it as ``sandwich_root`` gives them."""
+    weighted, observed, terms = design.T * clusters.sample.weights, [], []
+    for score in scores:
         slopes = np.array([score.gradient(column, fit.margin.size) for column in weighted])
         observed.append(weighted @ score.value)
         terms.append(design * score.value[:, None] + fit.by_row @ slopes.T)
     return np.array(observed), sandwich_root(clusters, np.hstack(terms))
+
+
+def _bias_notes(bias: Floats, simulated: Floats) -> tuple[str, ...]:
+    """A note if cutting intervals by length, and not by the fitted hazard, spoils the size."""
+    critical = np.quantile(np.linalg.norm(simulated, axis=(1, 2)), 0.95)
+    size = (np.linalg.norm(simulated + bias, axis=(1, 2)) > critical).mean()
+    note = (
+        f"The split is biased on these data: it would reject a true model about {size:.0%} of the "
+        "time at the 5% level. The usual causes are early dropouts and a strong effect. Use "
+        "method='score'."
+    )
+    return (note,) if size > _WORST_SIZE and len(simulated) >= 100 else ()
 
 
 def _one_by_one(clusters: Clusters) -> Clusters:

@@ -1,5 +1,7 @@
 """The discrete Cox model's score for the linear predictor, as it accrues over the steps."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from bayes_ivsurv.arrays import Flags, Floats
@@ -7,6 +9,24 @@ from bayes_ivsurv.data.grids import StepTimes
 from bayes_ivsurv.frequentist.baselines import step_starts
 from bayes_ivsurv.frequentist.jets import Form, Jet
 from bayes_ivsurv.frequentist.margins import Margin
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The fit, as rows by steps.
+
+    Attributes:
+        ends: Each step's time.
+        residual: The score for the row's log hazard in that step.
+        exposure: The hazard that the row is expected to have met there, given its interval.
+        information_root: Its outer product is the row's information on those log hazards, but for
+            terms whose mean is 0. None under right truncation.
+    """
+
+    ends: Floats
+    residual: Floats
+    exposure: Floats
+    information_root: Floats | None
 
 
 class StepScores:
@@ -60,10 +80,36 @@ class StepScores:
 
         A stratum that has no step ending there is followed to its latest earlier one.
         """
+        return self._cut(time, random.random(len(self._own)) < self._chance(time))
+
+    def mean_split_at(self, time: float) -> Floats:
+        """That score's mean over the random decisions."""
+        chance = self._chance(time)
+        failed, survived = (self._cut(time, own).value for own in (chance > 0, chance == 1))
+        return chance * failed + (1 - chance) * survived
+
+    def cells(self) -> Cells:
+        """Each row's part in each step."""
+        hazard = np.outer(self._ratio.value, self._theta[self._count :])
+        survived, event = hazard * self._survived, hazard * self._event
+        total, odds = event.sum(axis=1, keepdims=True), self._event_odds.value[:, None]
+        window = hazard * self._window * self._window_odds.value[:, None]
+        # Of the hazard in its interval, an event meets this share on average.
+        met = np.where(total > 1e-6, 1 / total - odds, 0.5)
+        root = None if self._window.any() else event * np.sqrt(odds * (1 + odds))
+        return Cells(self._ends, event * odds - window - survived, survived + event * met, root)
+
+    def _chance(self, time: float) -> Floats:
+        """The share of each row's interval, within the follow-up, that has passed by ``time``."""
+        response = self._response
+        stop = (self._own * self._ends * (self._ends <= time)).max(axis=1)
+        length = response.right.clip(max=response.last_time) - response.left
+        share = np.where(stop > response.left, (stop - response.left) / length, 0)
+        return np.where(response.right <= stop, 1, np.minimum(share, 1))
+
+    def _cut(self, time: float, failed: Flags) -> Jet:
+        """The full score had follow-up ended at ``time``, with these rows' events by then."""
         response, past = self._response, self._ends <= time
-        left, stop = response.left, (self._own * self._ends * past).max(axis=1)
-        length = response.right.clip(max=response.last_time) - left
-        failed = (response.right <= stop) | (random.random(len(left)) * length < stop - left)
         possible = np.where(response.has_event[:, None], self._event, self._later)
         gap = self._hazard(possible & past & failed[:, None])
         # The split can put an event where the fit has no hazard. There G / expm1(G) tends to 1.
