@@ -56,6 +56,43 @@ def weighted_product(data: GapTimes, weights: Floats, s: Floats, t: Floats) -> F
     return mass[-1] * (1 - overall) - (mass[-1] - mass[passed]) * (1 - later)
 
 
+def weighted_product_slopes(
+    data: GapTimes,
+    first: Floats,
+    weights: Floats,
+    period: Integers,
+    ends: Floats,
+    s: Floats,
+    t: Floats,
+) -> Floats:
+    """Points by cells: what one second event in a cell adds to Wang and Wells's, to first order.
+
+    The second gap is cut into periods, and a cell is a subject who was at risk at the start of one.
+    Only what was known by then weighs it.
+
+    Args:
+        first, weights, period: Each cell's first time, frequency and period.
+        ends: The periods' ends, with every ``t`` among them.
+    """
+    frequency = data.weights[:, None]
+    passed = np.searchsorted(data.first[data.moved], s + data.slack, side="right")
+    mass = _running(_first_masses(data, frequency))[:, 0]
+    skipped = np.r_[np.zeros_like(passed), passed]
+    overall, later = np.split(_later_survival(data, frequency, skipped, np.r_[t, t])[:, 0], 2)
+    times, inverse = _inverse_censoring(data, frequency)
+    own = inverse[np.searchsorted(times, first + np.r_[0, ends][period] - data.slack), 0]
+
+    def in_hazard(members: Flags) -> Floats:
+        at_risk = np.bincount(period, weights * own * members)[period]
+        return np.divide(own, at_risk, out=np.zeros_like(own), where=members)
+
+    everyone = in_hazard(np.ones(len(first), dtype=bool))
+    late = np.array([in_hazard(first > cut + data.slack) for cut in s])
+    slopes = np.outer(mass[-1] * overall, everyone)
+    slopes -= ((mass[-1] - mass[passed]) * later)[:, None] * late
+    return slopes * (ends[period] <= t[:, None])
+
+
 def _later_survival(data: GapTimes, weights: Floats, skipped: Integers, t: Floats) -> Floats:
     """``P(T2 > t)`` without the earliest ``skipped`` first events, by a weighted product limit."""
     first, ended, own = data.first[data.moved], data.ended[data.moved], weights[data.moved]

@@ -39,6 +39,7 @@ from bayes_ivsurv.results.analysis import (
     Request,
     Watched,
 )
+from bayes_ivsurv.results.check import untested
 from bayes_ivsurv.results.curves import Curves
 from bayes_ivsurv.results.fit import Fit
 from bayes_ivsurv.results.gap_check import against_wang_wells, dependence_test
@@ -60,6 +61,10 @@ _QUADRATURE_ERROR = 0.02
 _WHENEVER = (
     "The second gap is averaged over every first time, so it rests on the baselines' extrapolation "
     "beyond the follow-up."
+)
+_NOT_CHECKED = (
+    "Wang and Wells's estimate needs exact or right-censored times with no delayed entry, so the "
+    "dependence is not checked."
 )
 
 
@@ -383,17 +388,30 @@ class SuccessiveEvents(Joined, Regression):
         if (courses.start < courses.stop)[courses.moved].any():
             note = "The second gap is replicated only where the first times are exact."
             return [self._everyone_watched()], [note]
+        return [self._everyone_watched(), self._second_watched()], ()
+
+    def _second_watched(self) -> Watched:
+        """The second gap, where the first times are exact."""
         gap = self.outcomes[self.margins[1]]
-        first, covariates = courses.start[gap.rows], self.study.covariates[gap.rows]
+        first, covariates = self.succession.courses.start[gap.rows], self.study.covariates[gap.rows]
         hazard = second_gap_at(self._transitions, self.layout.packing, first, covariates)
-        second = Watched(gap.response, gap.weights, gap.rows, hazard, origin=first)
-        return [self._everyone_watched(), second], ()
+        return Watched(gap.response, gap.weights, gap.rows, hazard, origin=first)
+
+    @property
+    def _suits_wang_wells(self) -> bool:
+        (first, second), counts = self.study.responses, self.succession.counts
+        plain = first.is_right_censored and second.is_right_censored and not first.entry.any()
+        return plain and not counts["inferred"] + counts["unsure"]
 
     def further_checks(self, fit: Fit) -> pd.DataFrame:
-        return against_wang_wells(fit, self.succession.counts, self.gaps, self.dependence)
+        if not self._suits_wang_wells:
+            return untested(_NOT_CHECKED)
+        return against_wang_wells(fit, self._second_watched(), self.dependence)
 
     def own_tests(self, fit: Fit, seed: int) -> pd.DataFrame:
-        return dependence_test(self.further_checks(fit))
+        if not self._suits_wang_wells:
+            return untested(_NOT_CHECKED)
+        return dependence_test(fit, self._second_watched())
 
     def _estimators(self) -> Mapping[str, Callable[..., Estimate]]:
         baselines = self.margin.baseline.definition, self.second.baseline.definition
