@@ -1,5 +1,6 @@
 """A point estimate with its covariance: a posterior mode or a frequentist fit."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from statistics import NormalDist
 
@@ -14,6 +15,19 @@ def check_level(level: float) -> None:
     """Refuse an interval level outside (0, 1)."""
     if not 0 < level < 1:
         raise DataError(f"level must lie between 0 and 1, such as 0.95; got {level!r}.")
+
+
+class NoEstimate(str):
+    """A note that some parameters have no finite estimate, which knows their ``names``."""
+
+    names: tuple[str, ...]
+
+    @classmethod
+    def of(cls, names: Iterable[str], note: str) -> "NoEstimate":
+        """The note, about these."""
+        own = cls(note)
+        own.names = tuple(map(str, names))
+        return own
 
 
 @dataclass(frozen=True, eq=False, repr=False)

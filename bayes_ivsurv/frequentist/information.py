@@ -7,8 +7,9 @@ import pandas as pd
 from scipy.linalg import block_diag, eigh
 from scipy.optimize import linprog
 
-from bayes_ivsurv.arrays import Floats
+from bayes_ivsurv.arrays import Flags, Floats
 from bayes_ivsurv.data.sample import Sample
+from bayes_ivsurv.estimate import NoEstimate
 from bayes_ivsurv.frequentist.newton import Maximum
 
 UNDETERMINED = 1e3
@@ -69,36 +70,49 @@ def absurd(design: Floats, coefficients: Floats) -> bool:
     return bool(np.std(design @ coefficients) > _ABSURD_EFFECT)
 
 
-def convergence_notes(sample: Sample, maximum: Maximum, information: Floats) -> tuple[str, ...]:
-    """Why a search cannot be trusted, given the information on its leading coefficients.
+def undetermined_directions(sample: Sample, maximum: Maximum, information: Floats) -> Floats:
+    """As columns, the directions in which the leading coefficients have no finite estimate.
 
-    The coefficients are those of the standardised covariates.
+    The coefficients are those of the standardised covariates, and ``information`` is on them.
     """
     design, _ = standardise(sample)
     coefficients = maximum.point[: len(sample.names)]
     directions = _towards_survivors(sample, design)
-    if not directions.size and len(coefficients):
+    if len(coefficients):
         paths = sample.segments
         weights = sample.weights[paths.row] * paths.shares(sample.response.last_times)
-        directions = runaway_directions(design, weights, coefficients, information)
+        runaway = runaway_directions(design, weights, coefficients, information)
+        directions = np.hstack([directions, runaway])
     if not directions.size and not maximum.converged and np.std(design @ coefficients) > 5:
         directions = coefficients[:, None]
+    return directions
+
+
+def convergence_notes(sample: Sample, maximum: Maximum, information: Floats) -> tuple[str, ...]:
+    """Why a search cannot be trusted, given the same."""
+    directions = undetermined_directions(sample, maximum, information)
     if not directions.size:
         return () if maximum.converged else (STOPPED_SHORT,)
     response = sample.response
     truncated = response.entry.any() or np.isfinite(response.until).any()
-    return (
+    note = (
         f"The data do not determine the effect of {involved(sample.names, directions)}. "
         f"The usual cause is separation: a covariate that marks survivors, or that orders the "
         f"events.{' Truncation can also hide an effect.' if truncated else ''} The estimate and "
-        f"standard error shown mean nothing.",
+        f"standard error shown for it mean nothing."
     )
+    return (NoEstimate.of(np.array(sample.names)[takes_part(directions)], note),)
+
+
+def takes_part(directions: Floats) -> Flags:
+    """The coefficients that take a real part in any of some directions, given as columns."""
+    loadings = np.abs(directions)
+    return np.asarray((loadings > 0.1 * loadings.max(axis=0)).any(axis=1))
 
 
 def involved(names: Sequence[str], directions: Floats) -> str:
-    """The coefficients that take a real part in any of some directions, given as columns."""
-    loadings = np.abs(directions)
-    return ", ".join(np.array(names)[(loadings > 0.1 * loadings.max(axis=0)).any(axis=1)])
+    """Their names."""
+    return ", ".join(np.array(names)[takes_part(directions)])
 
 
 def _towards_survivors(sample: Sample, design: Floats) -> Floats:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import null_space
 
 from bayes_ivsurv.arrays import Floats
 from bayes_ivsurv.data.sample import Sample
@@ -14,11 +15,14 @@ from bayes_ivsurv.frequentist.convex_minorant import (
     starting_baseline,
 )
 from bayes_ivsurv.frequentist.information import (
+    UNDETERMINED,
     absurd,
     convergence_notes,
     invert,
     labelled,
     standardise,
+    takes_part,
+    undetermined_directions,
 )
 from bayes_ivsurv.frequentist.links import PROPORTIONAL
 from bayes_ivsurv.frequentist.newton import Derivatives, Maximum, maximise
@@ -76,10 +80,12 @@ def npmle_with_scores(sample: Sample, link: str) -> tuple[Estimate, Floats]:
     with np.errstate(all="ignore"):
         if not notes and not optimal:
             notes = ("The baseline does not meet the Kuhn-Tucker conditions for a maximum.",)
-        if not notes:
-            cov, scores = _profile_differences(profile, maximum.point, cov)
+        elif not notes:
+            cov, scores = _profile_differences(profile, maximum.point, np.linalg.cholesky(cov))
             # A plateau can look curved at its very edge.
             notes = convergence_notes(sample, maximum, invert(cov))
+        elif optimal:
+            cov, scores = _across_flats(sample, profile, maximum) or (cov, scores)
     estimate = Estimate(
         "npmle",
         *labelled(sample.names, maximum.point / spread, cov / np.outer(spread, spread)),
@@ -182,22 +188,36 @@ class Profile:
         return gradient, (hessian + hessian.T) / 2
 
 
+def _across_flats(
+    sample: Sample, profile: Profile | PathProfile, maximum: Maximum
+) -> tuple[Floats, Floats] | None:
+    """The differences in the other directions, where some have no finite estimate."""
+    flat = undetermined_directions(sample, maximum, -maximum.hessian)
+    rest = null_space((flat / np.linalg.norm(flat, axis=0)).T, rcond=1e-3)
+    if not flat.size or not rest.size:
+        return None
+    axes = rest @ np.linalg.cholesky(invert(-rest.T @ maximum.hessian @ rest))
+    cov, scores = _profile_differences(profile, maximum.point, axes)
+    lost = flat * takes_part(flat)[:, None] / np.abs(flat).max(axis=0)
+    return cov + lost @ lost.T * UNDETERMINED**4, scores
+
+
 def _profile_differences(
-    profile: Profile | PathProfile, estimate: Floats, local: Floats
+    profile: Profile | PathProfile, estimate: Floats, axes: Floats
 ) -> tuple[Floats, Floats]:
-    """The covariance and the rows' scores, along axes that ``local`` makes one unit long.
+    """The covariance and the rows' scores, along columns that are each one standard error long.
 
     They are central differences of the profile score and of the rows' log-likelihoods. The
     curvature at the estimate itself holds the baseline's jumps in their places. Over a standard
     error they move, and that is the curvature that theory supports.
     """
-    axes = np.linalg.cholesky(local)
-    change, gains = np.zeros_like(local), np.zeros((len(estimate), profile.rows))
+    count = axes.shape[1]
+    change, gains = np.zeros((count, count)), np.zeros((count, profile.rows))
     for j, axis in enumerate(axes.T):
         below, slope_below = profile.by_row(estimate - axis)
         above, slope_above = profile.by_row(estimate + axis)
         change[j], gains[j] = (slope_below - slope_above) @ axes, (above - below) / 2
-    scores = gains.T @ np.linalg.inv(axes)
+    scores = gains.T @ np.linalg.pinv(axes)
     if not np.isfinite(change).all():
-        return local, scores
+        return axes @ axes.T, scores
     return axes @ invert((change + change.T) / 4) @ axes.T, scores

@@ -17,6 +17,7 @@ from bayes_ivsurv.frequentist.npmle import npmle_with_scores
 from bayes_ivsurv.frequentist.partial import partial, score_residuals
 from bayes_ivsurv.frequentist.risk_sets import totals
 
+_VANISHED = 1e3
 _TOO_FEW = (
     "There are no more clusters than parameters, so the sandwich is singular and its standard "
     "errors are too small."
@@ -42,9 +43,9 @@ def working_independence(
         ties: For ``"partial"``, ``"efron"`` or ``"breslow"``.
 
     Returns:
-        The method's estimate, with the sandwich as ``cov`` and ``inv(I)`` as ``naive_cov``. If it
-        did not converge there is no sandwich, and ``cov`` is NaN. ``loglik`` is the sum that was
-        maximised, so it supports no likelihood-ratio test.
+        The method's estimate, with the sandwich as ``cov`` and ``inv(I)`` as ``naive_cov``. It is
+        NaN for a parameter that has no finite estimate, and for all if the search failed.
+        ``loglik`` is the sum that was maximised, so it supports no likelihood-ratio test.
     """
     sample = clusters.sample
     if method == "mle":
@@ -62,13 +63,17 @@ def working_independence(
 
     count, notes = len(estimate.params), estimate.notes
     converged = estimate.converged and bool(np.isfinite(influence).all())
-    cov = np.full((count, count), np.nan)
-    if converged:
+    with np.errstate(all="ignore"):
         root = sandwich_root(clusters, influence)
         cov = root.T @ root
+    if converged:
         notes += (_TOO_FEW,) if len(root) <= count else ()
-    elif estimate.converged:
-        notes += ("The scores are not finite at the estimate, so there is no sandwich.",)
+    else:
+        # On the way to infinity the scores vanish with the information, and leave a small sandwich.
+        lost = np.diag(estimate.cov) > _VANISHED * np.diag(cov)
+        cov[lost[:, None] | lost | ~lost.any()] = np.nan
+        if estimate.converged:
+            notes += ("The scores are not finite at the estimate, so there is no sandwich.",)
     _, robust = labelled(estimate.params.index, estimate.params.to_numpy(), cov)
     return replace(estimate, cov=robust, naive_cov=estimate.cov, converged=converged, notes=notes)
 

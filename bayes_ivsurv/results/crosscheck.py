@@ -1,7 +1,7 @@
 """The posterior beside the flat-prior mode and the frequentist fits."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,13 +10,16 @@ from bayes_ivsurv.data.columns import Table, as_frame, column, numbers, suggest
 from bayes_ivsurv.data.names import aligned
 from bayes_ivsurv.data.reading import read_table
 from bayes_ivsurv.errors import DataError
-from bayes_ivsurv.estimate import Estimate
+from bayes_ivsurv.estimate import Estimate, NoEstimate
 
 type External = Table | str | os.PathLike[str]
 
 SAME = 0.001
+# Where there is no maximum, two searches stop at different places on the way to infinity.
+SAME_LIMIT = 0.1
 CLOSE = 0.5
 SIMILAR_SPREAD = 1.5
+_FLAT = 50  # A standard error of so many posterior SDs is that of an infinite estimate.
 
 
 def external_estimate(external: External, known: Sequence[str]) -> Estimate:
@@ -51,7 +54,11 @@ def crosscheck(summary: pd.DataFrame, mode: Estimate, others: Sequence[Estimate]
     labelled = {"mode": mode} | {other.method: other for other in others}
     for label, estimate in labelled.items():
         table[label], table[f"{label}_se"] = estimate.params, estimate.se
-    table["verdict"] = [_verdict(name, table.loc[name], mode, others) for name in table.index]
+    infinite = {own: _infinite(own, table["posterior_sd"]) for own in (mode, *others)}
+    infinite[mode] |= infinite[others[0]]
+    table["verdict"] = [
+        _verdict(name, table.loc[name], mode, others, infinite) for name in table.index
+    ]
 
     gap = abs(mode.loglik - others[0].loglik)
     notes = [f"{label}: {note}" for label, estimate in labelled.items() for note in estimate.notes]
@@ -74,20 +81,55 @@ def extended(table: pd.DataFrame, further: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def _verdict(name: str, row: pd.Series, mode: Estimate, others: Sequence[Estimate]) -> str:
-    findings, twin = [], others[0]
-    if not mode.converged:
+def _infinite(estimate: Estimate, posterior_sd: pd.Series) -> set[str]:
+    """The parameters whose want of a finite estimate is why a search did not converge."""
+    if estimate.converged:
+        return set()
+    # A sandwich stays small where the information vanishes.
+    cov = estimate.cov if estimate.naive_cov is None else estimate.naive_cov
+    flat = np.diag(cov) > (_FLAT * posterior_sd.reindex(cov.index)) ** 2
+    named = (note.names for note in estimate.notes if isinstance(note, NoEstimate))
+    return set(cov.index[flat]).union(*named)
+
+
+def _verdict(
+    name: str,
+    row: pd.Series,
+    mode: Estimate,
+    others: Sequence[Estimate],
+    infinite: Mapping[Estimate, set[str]],
+) -> str:
+    """A search that ran off in one parameter has still found the rest, so they are compared."""
+    twin = others[0]
+    if name in infinite[mode]:
+        return (
+            "differs: it has no finite estimate, as when a level has no events, so the classical "
+            "fits did not converge in it and its posterior rests on the prior"
+        )
+
+    def failed(estimate: Estimate) -> bool:
+        return not (estimate.converged or infinite[estimate])
+
+    def se(estimate: Estimate) -> float:
+        """Some methods give none at all once any estimate is infinite."""
+        own = estimate.se[name]
+        return float(row["posterior_sd"] if np.isnan(own) and infinite[estimate] else own)
+
+    findings = []
+    if failed(mode):
         findings.append("the flat-prior mode did not converge")
-    elif twin.converged and name in twin.params:
-        gap = abs(mode.params[name] - twin.params[name]) / twin.se[name]
-        if not gap <= SAME:
+    elif not failed(twin) and name in twin.params:
+        gap = abs(mode.params[name] - twin.params[name]) / se(twin)
+        if not gap <= (SAME_LIMIT if infinite[mode] else SAME):
             findings.append(f"the mode is {gap:.2g} SE from {twin.method}, which it should equal")
     for other in others:
         if name not in other.params:
             continue
-        gap = abs(row["posterior"] - other.params[name]) / other.se[name]
-        spread = row["posterior_sd"] / other.se[name]
-        if not other.converged:
+        gap = abs(row["posterior"] - other.params[name]) / se(other)
+        spread = row["posterior_sd"] / se(other)
+        if name in infinite[other]:
+            findings.append(f"{other.method} has no finite estimate of it")
+        elif failed(other):
             findings.append(f"{other.method} did not converge")
         elif not gap <= CLOSE:
             findings.append(f"the posterior is {gap:.1f} SE from {other.method}")
