@@ -241,6 +241,10 @@ class SuccessiveEvents(Joined, Regression):
         }
 
     @property
+    def corrections(self) -> Mapping[str, str]:
+        return {**super().corrections, **self.study.corrections(on_ties=False)}
+
+    @property
     def facts(self) -> Mapping[str, str]:
         own, (first, second) = self.succession, self.margins
         events = [f"{s.weights[s.response.has_event].sum():.10g}" for s in (own.first, own.second)]

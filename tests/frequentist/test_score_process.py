@@ -7,11 +7,12 @@ import pytest
 
 from bayes_ivsurv.data.grids import StepTimes
 from bayes_ivsurv.errors import DataError
+from bayes_ivsurv.frequentist import score_process
 from bayes_ivsurv.frequentist.margins import Margin
 from bayes_ivsurv.frequentist.mle import mle
 from bayes_ivsurv.frequentist.score_process import score_process_test
 from bayes_ivsurv.frequentist.step_scores import StepScores
-from bayes_ivsurv.simulate import marginal_cox_design
+from bayes_ivsurv.simulate import marginal_cox_design, paired_times
 from tests.frequentist.clustered import cluster, repeated, weight_derivatives
 from tests.frequentist.samples import knots, make, simulate, steps
 
@@ -19,8 +20,8 @@ METHODS = ("score", "split")
 VISITS = (StepTimes(tuple(np.arange(1.0, 12))),)
 
 
-def design(n=200, **options):
-    table = marginal_cox_design(n, **options)
+def design(n=200, simulator=marginal_cox_design, **options):
+    table = simulator(n, **options)
     left, right = np.r_[table.left1, table.left2], np.r_[table.right1, table.right2]
     return cluster(make(left, right, x=np.tile(table.x, 2)), np.tile(np.arange(n), 2), 1.0)
 
@@ -50,7 +51,8 @@ def plain_scores(sample, grids, times):
     return scores
 
 
-def test_the_process_and_its_covariance_match_plain_code():
+def test_the_process_and_its_covariance_match_plain_code(monkeypatch):
+    monkeypatch.setattr(score_process, "inflation", lambda *_: np.ones(2))
     sample = simulate(1, 60, until=True, strata=2)
     entry = np.where(sample.response.left > 0.45, 0.3, 0) * (np.arange(60) % 3 == 0)
     sample = replace(sample, response=replace(sample.response, entry=entry))
@@ -78,6 +80,28 @@ def test_the_process_and_its_covariance_match_plain_code():
     norms = np.sqrt((result.simulated**2).sum(axis=(1, 2)))
     assert result.statistic == pytest.approx(np.sqrt((result.observed**2).sum()))
     assert result.p_value == pytest.approx((1 + (norms >= result.statistic).sum()) / 40_001, 1e-3)
+
+
+@pytest.mark.parametrize("censoring", ["exact", "right"])
+def test_with_few_pairs_the_draws_are_as_wide_as_the_process(censoring):
+    """The plain sandwich gives a ratio of about 1.5."""
+    squares = []
+    for seed in range(150):
+        clusters = design(20, paired_times, censoring=censoring, seed=seed)
+        result = score_process_test(clusters, steps(clusters.sample), resamples=200, seed=seed)
+        squares.append([result.statistic**2, (result.simulated**2).sum() / 200])
+    observed, simulated = np.nanmean(squares, axis=0)
+    assert observed / simulated == pytest.approx(1, abs=0.25)
+
+
+def test_the_split_says_when_it_would_reject_a_true_model():
+    """Both have proportional hazards, with ratios of 1.6 and 6."""
+    mild, strong = (
+        score_process_test(design(effect=0.5, hazard=hazard, seed=1), VISITS, "split", seed=1)
+        for hazard in ("proportional", "additive")
+    )
+    assert not mild.notes
+    assert "The split is biased" in strong.notes[0]
 
 
 @pytest.mark.parametrize("second", [0.2, 0.0])

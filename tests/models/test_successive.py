@@ -158,6 +158,39 @@ def test_the_crosscheck_says_where_the_dependence_does_not_fit(clayton, markov):
     assert wrong["verdict"].str.contains("markov dependence does not fit").sum() >= 3
 
 
+def followed_by_risk(x, tau):
+    random = np.random.default_rng(3)
+    gaps = -np.log(biv.simulate.copula_uniforms("clayton", tau, len(x), random)).T / np.exp(x)
+    times, end = gaps.cumsum(axis=0), random.uniform(0, 8 * np.exp(-2 * x))
+    (time1, time2), (event1, event2) = np.minimum(times, end), times < end
+    data = {"time1": time1, "event1": event1, "time2": time2, "event2": event2, "x": x}
+    model = biv.SuccessiveEvents(PLAIN[:-1] + "x", data, dependence="semi-markov")
+    return model.fit(seed=1, draws=400, chains=2, progress=False)
+
+
+@pytest.mark.filterwarnings("ignore::bayes_ivsurv.ConvergenceWarning")
+@pytest.mark.parametrize("levels", [2, 800])
+def test_follow_up_that_depends_on_a_covariate_neither_feigns_nor_hides_dependence(levels):
+    x = np.resize(np.linspace(0, 1.2, levels), 800)
+    right, wrong = followed_by_risk(x, 0.0), followed_by_risk(x, 0.5)
+    assert right.model.own_tests(right, 1)["p_value"].item() > 0.05
+    assert wrong.model.own_tests(wrong, 1)["p_value"].item() < 0.001
+    if levels == 2:
+        rows = right.crosscheck().filter(like="joint_cdf", axis=0)
+        assert set(rows["verdict"]) == {"agrees"}
+        assert ((rows["posterior"] - rows["wang-wells"]) / rows["wang-wells_se"]).max() > 3
+
+
+def test_times_in_whole_units_are_not_held_against_the_dependence():
+    first, gap = np.random.default_rng(1).weibull(2, (2, 2000)) * 8 + 0.5
+    data = {"time1": first.round(), "time2": gap.round()}
+    model = biv.SuccessiveEvents(
+        "Surv(time1) + Surv(time2) ~ 1", data, gaps=True, dependence="semi-markov"
+    )
+    fit = model.fit(seed=1, progress=False)
+    assert model.own_tests(fit, 1)["p_value"].item() > 0.01
+
+
 def test_the_states_stack_and_the_second_gap_has_no_turnbull_beside_it(clayton, tmp_path):
     ax = clayton.plot()
     assert [text.get_text() for text in ax.get_legend().get_texts()] == [
