@@ -8,7 +8,8 @@ import pandas as pd
 
 import bayes_ivsurv as biv
 from bayes_ivsurv.arrays import Floats
-from validation.checks import Case, Check, at_most, between, near, shown
+from bayes_ivsurv.results.check import SIGNIFICANT
+from validation.checks import Case, Check, at_most, between, near, over
 from validation.correlated import FAMILIES, WIDE
 from validation.studies.cell import none_failed, replicated, short_fit
 
@@ -62,7 +63,7 @@ def _seen(times: Floats, scheme: str, random: np.random.Generator) -> pd.DataFra
     )
 
 
-def _flagged(scheme: str, seed: int) -> dict[str, float]:
+def _p_values(scheme: str, seed: int) -> dict[str, float]:
     random = np.random.default_rng(seed)
     model = partial(
         biv.Cox, "Interval(left, right) ~ 1", _seen(random.weibull(2, 200), scheme, random)
@@ -71,15 +72,17 @@ def _flagged(scheme: str, seed: int) -> dict[str, float]:
         name: short_fit(seed, "nuts", model(baseline=name), 200)
         for name in ("weibull", "exponential")
     }
-    return {name: not fit.check(replicates=100).passed for name, fit in fits.items()}
+    return {name: fit.check(replicates=100).tests["p_value"].item() for name, fit in fits.items()}
 
 
 def _check_rates(scheme: str) -> Iterator[Check]:
-    result = replicated(f"check {scheme}", partial(_flagged, scheme), 20)
-    flagged = result.summary()["mean"]
+    result = replicated(f"check {scheme}", partial(_p_values, scheme), 20)
+    flagged = (result.results["estimate"].unstack() < SIGNIFICANT).mean()
     yield none_failed(result)
     yield at_most("share of 20 flagged, right model", flagged["weibull"], 0.05)
-    yield shown("share of 20 flagged, exponential baseline", flagged["exponential"], 1, "")
+    # One look at each subject says much less of the hazard's shape.
+    least = 0.4 if scheme == "current status" else 0.8
+    yield over("share of 20 flagged, exponential baseline", flagged["exponential"], least)
 
 
 def cases() -> Iterator[Case]:
