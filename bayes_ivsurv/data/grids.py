@@ -14,10 +14,16 @@ class Knots:
     Attributes:
         breaks: The lower boundary, the interior knots and the upper boundary, strictly increasing.
         degree: The hazard's degree.
+        slack: For each pair of neighbouring functions, how many times wider than usual the
+            smoothing prior is on the step between them. Empty if it is nowhere wider.
+        windows: For constant pieces, how many equal ones lie between each visit and the next. The
+            prior then takes each window's total apart from its shape. Empty if there are none.
     """
 
     breaks: tuple[float, ...]
     degree: int
+    slack: tuple[float, ...] = ()
+    windows: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)

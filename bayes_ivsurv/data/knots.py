@@ -5,11 +5,11 @@ from numbers import Integral
 import numpy as np
 
 from bayes_ivsurv.arrays import Floats
-from bayes_ivsurv.data.pilot import Pilot, pilot
+from bayes_ivsurv.data.pilot import Pilot
 from bayes_ivsurv.data.response import Response
 from bayes_ivsurv.errors import DataError
 
-_MOST_QUANTILES = 12
+_GROWTH, _MOST_QUANTILES = 2.5, 12
 _MOST_GRADING = 16
 _STEEPEST = 5.0
 _BURST = 0.35
@@ -49,31 +49,26 @@ def observed_times(response: Response) -> Floats:
     return np.unique(times[np.isfinite(times) & (times > 0)])
 
 
-def place_breaks(
-    response: Response,
-    weights: Floats,
-    boundary: tuple[float, float],
-    count: int | None,
-    degree: int,
-) -> tuple[float, ...]:
-    """The boundary with distinct interior knots at quantiles of the event times.
+def quantile_breaks(picture: Pilot, boundary: tuple[float, float], count: int) -> Floats:
+    """The boundary, with so many interior knots at quantiles of the event times, less repeats."""
+    return _within(picture.quantiles(np.arange(1, count + 1) / (count + 1)), boundary)
 
-    With no ``count``, it grows as the cube root of the number of events, the knots move to times
-    that were observed, and more are added wherever a span is much longer than its neighbour.
+
+def first_breaks(picture: Pilot, boundary: tuple[float, float], degree: int) -> Floats:
+    """Those that the default knots are refined from.
+
+    Their number grows as the cube root of the number of events. They move to times that were
+    observed, and more are added wherever a span is much longer than its neighbour.
     """
-    picture = pilot(response, weights)
-    automatic = count is None
-    if count is None:
-        events = float(weights[response.has_event].sum())
-        count = int(min(1.4 * events ** (1 / 3), _MOST_QUANTILES))
-    lower, upper = boundary
+    count = int(min(_GROWTH * (picture.events.sum() + 1e-6) ** (1 / 3), _MOST_QUANTILES))
     interior = picture.quantiles(np.arange(1, count + 1) / (count + 1))
-    if automatic:
-        interior = _resolvable(interior, picture, degree)
+    return _graded(_within(_resolvable(interior, picture, degree), boundary))
+
+
+def _within(knots: Floats, boundary: tuple[float, float]) -> Floats:
+    lower, upper = boundary
     margin = 1e-9 * (upper - lower)
-    interior = interior[(interior > lower + margin) & (interior < upper - margin)]
-    breaks = np.unique(np.concatenate([[lower], interior, [upper]]))
-    return tuple((_graded(breaks) if automatic else breaks).tolist())
+    return np.union1d(boundary, knots[(knots > lower + margin) & (knots < upper - margin)])
 
 
 def _resolvable(knots: Floats, picture: Pilot, degree: int) -> Floats:

@@ -10,10 +10,12 @@ from bayes_ivsurv.data.knots import (
     checked_count_or_times,
     checked_times,
     observed_times,
-    place_breaks,
+    quantile_breaks,
 )
+from bayes_ivsurv.data.pilot import pilot
 from bayes_ivsurv.data.response import Response
 from bayes_ivsurv.errors import DataError
+from bayes_ivsurv.parts.refinement import USUAL_DEGREE, default_knots
 
 MOST_KNOTS = 100
 MOST_STEPS = 1000
@@ -25,13 +27,15 @@ class Spline:
     """A smoothed M-spline hazard, constant after its upper boundary and 0 before its lower.
 
     Attributes:
-        knots: The number of interior knots, or their times. By default they follow the events.
+        knots: The number of interior knots, or their times. By default they follow the data, and
+            where those fix only the hazard's totals between visits, constant pieces may replace
+            the cubic.
         degree: The hazard's degree: 1 is piecewise linear.
         boundary: The lower and upper boundary knots. By default they span the follow-up.
     """
 
     knots: int | Sequence[float] | None = None
-    degree: int = 3
+    degree: int = USUAL_DEGREE
     boundary: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
@@ -51,9 +55,11 @@ class Spline:
     def place(self, response: Response, weights: Floats, origin: float) -> Grid:
         """Fix the knots for one stratum, whose follow-up starts at ``origin``."""
         lower, upper = self.boundary or (origin, response.last_time)
-        if self.knots is None or isinstance(self.knots, int):
-            breaks = place_breaks(response, weights, (lower, upper), self.knots, self.degree)
-            return Knots(breaks, self.degree)
+        if self.knots is None:
+            return default_knots(response, weights, (lower, upper), self.degree)
+        if isinstance(self.knots, int):
+            breaks = quantile_breaks(pilot(response, weights), (lower, upper), self.knots)
+            return Knots(tuple(breaks.tolist()), self.degree)
         outside = [knot for knot in self.knots if not lower < knot < upper]
         if outside:
             raise DataError(
@@ -68,7 +74,7 @@ class Piecewise:
     """A hazard that is constant between cuts, smoothed as a spline's is.
 
     Attributes:
-        cuts: The number of cuts, or their times. By default they follow the events.
+        cuts: The number of cuts, or their times. By default they follow the data.
     """
 
     cuts: int | Sequence[float] | None = None

@@ -15,12 +15,14 @@ from bayes_ivsurv.errors import DataError, name_rows
 from bayes_ivsurv.parts.basis import Basis, basis_on
 from bayes_ivsurv.parts.parameters import Block, Parameters
 from bayes_ivsurv.parts.prior_choice import PriorChoice, PriorVector
-from bayes_ivsurv.parts.priors import Gamma, MedianSurvival, Normal, Prior
+from bayes_ivsurv.parts.priors import MedianSurvival, Normal, Prior
 from bayes_ivsurv.parts.smoothing import (
+    SMOOTHING,
     WEIGHTS,
     Directions,
     MedianRange,
     SmoothingPrior,
+    Windows,
     directions,
 )
 
@@ -69,6 +71,10 @@ class FlexibleBaseline:
 
         sizes = [len(basis.widths) for basis in self._bases]
         self._owner = np.repeat(np.arange(len(grids)), sizes)
+        runs = [grid.windows if isinstance(grid, Knots) else () for grid in grids]
+        self._windows = Windows.of(
+            [run for own, size in zip(runs, sizes, strict=True) for run in own or [1] * size]
+        )
         labels = tuple(
             f"{stratum}, {number}" if stratum else str(number)
             for stratum, size in zip(sample.strata, sizes, strict=True)
@@ -87,14 +93,11 @@ class FlexibleBaseline:
 
     @property
     def description(self) -> str:
-        grid = self.definition[0]
-        spans = [len(basis.breaks) - 1 for basis in self._bases]
-        if not isinstance(grid, Knots):
-            return f"step, with {', '.join(map(str, spans))} steps"
-        knots = ", ".join(str(count - 1) for count in spans)
-        if grid.degree == 0:
-            return f"piecewise constant, with {knots} cuts"
-        return f"spline of degree {grid.degree}, with {knots} interior knots"
+        counts: dict[str, list[str]] = {}
+        for grid in self.definition:
+            kind, count = _kind(grid)
+            counts.setdefault(kind, []).append(str(count))
+        return "; ".join(kind.format(", ".join(own)) for kind, own in counts.items())
 
     def as_seen(self, response: Response, stratum: Integers) -> Response:
         if not self.is_discrete:
@@ -147,7 +150,9 @@ class FlexibleBaseline:
         exposure = np.maximum(np.bincount(slot.ravel(), signed.ravel()) @ basis.integral(times), 0)
         constant = self._rates[stratum] * basis.widths
         weights, information = _crude_fit(reach, events.exact, counts, exposure, constant)
-        return directions(basis.centres, information, np.log(weights / constant))
+        grid = self.definition[stratum]
+        slack = grid.slack if isinstance(grid, Knots) else ()
+        return directions(basis.centres, information, np.log(weights / constant), slack)
 
     def prior(self, choice: PriorChoice, main: bool) -> SmoothingPrior:
         log_rates, ones = np.log(self._rates), np.ones(len(self._rates))
@@ -163,15 +168,18 @@ class FlexibleBaseline:
             )
             median = MedianRange(stated, early, late)
         slopes = [
-            choice.choose(n, "baseline_trend", Normal(0, 2))
-            for n in self._sample.by_stratum("baseline_trend")
+            choice.choose(name, "baseline_trend", Normal(0, own.steepness))
+            for name, own in zip(
+                self._sample.by_stratum("baseline_trend"), self._directions, strict=True
+            )
         ]
         return SmoothingPrior(
             level=PriorVector.standardised(levels, log_rates * ~stated, ones),
             slope=PriorVector.standardised(slopes, 0 * ones, ones),
-            smoothing=PriorVector.of([choice.choose(self._smoothing, "smoothing", Gamma(3, 4))]),
+            smoothing=PriorVector.of([choice.choose(self._smoothing, "smoothing", SMOOTHING)]),
             start=self.blocks[0].start,
             stratum=self._owner,
+            windows=self._windows,
             trend=np.concatenate([part.trend for part in self._directions]),
             walk=block_diag(*(part.walk for part in self._directions)),
             precision=np.concatenate([part.precision for part in self._directions]),
@@ -198,6 +206,7 @@ class FlexibleBaseline:
         self, parameters: Parameters, priors: Mapping[str, Prior]
     ) -> dict[str, Floats]:
         values = self.reported(parameters)
+        walk = self._windows.walk(parameters[WEIGHTS] / self.widths)
         names = zip(*map(self._sample.by_stratum, ("baseline", "baseline_trend")), strict=True)
         for at, (level, slope) in enumerate(names):
             weights, widths = parameters[WEIGHTS][..., self._owner == at], self._bases[at].widths
@@ -207,7 +216,7 @@ class FlexibleBaseline:
                 values[level] = ends.sum(axis=-1) / np.ptp(ends, axis=-1)
             # The walk has no trend. A single function has none either, so its slope does nothing.
             trend = self._directions[at].trend
-            values[slope] = np.log(weights / widths) @ trend / (trend @ trend or 1)
+            values[slope] = walk[..., self._owner == at] @ trend / (trend @ trend or 1)
         return values
 
     def reported(self, parameters: Parameters) -> dict[str, Floats]:
@@ -215,6 +224,15 @@ class FlexibleBaseline:
         return (
             {self._smoothing: parameters["smoothing"][..., 0]} if "smoothing" in parameters else {}
         )
+
+
+def _kind(grid: Grid) -> tuple[str, int]:
+    """A description with a place for a count, and that count."""
+    if not isinstance(grid, Knots):
+        return "step, with {} steps", len(grid.times)
+    if grid.degree == 0:
+        return "piecewise constant, with {} cuts", len(grid.breaks) - 2
+    return f"spline of degree {grid.degree}, with {{}} interior knots", len(grid.breaks) - 2
 
 
 def _crude_fit(

@@ -126,21 +126,28 @@ class ParametricBaseline:
         return FamilyAt(self.family, np.log(times), stratum)
 
     def prior(self, choice: PriorChoice, main: bool) -> ParametricPrior:
+        strata = range(len(self._start))
+        shape_widths, level_widths = zip(*(_widths(self._sample, at) for at in strata), strict=True)
         shape = None
         if self.family.has_shape:
             names = self._sample.by_stratum("shape")
-            shape = PriorVector.of([choice.choose(n, "shape", LogNormal(0, 1)) for n in names])
+            shape = PriorVector.of(
+                [
+                    choice.choose(name, "shape", LogNormal(0, width))
+                    for name, width in zip(names, shape_widths, strict=True)
+                ]
+            )
 
         # A stratum's level has a prior either as the reported log scale or as the log rate.
         priors, signs, stated = [], [], []
         aliases = [] if self._role else [self._scale_name]
         scales, rates = map(self._sample.by_stratum, (self._scale_name, "baseline"))
-        for scale, rate, start in zip(scales, rates, self._start, strict=True):
+        for scale, rate, start, width in zip(scales, rates, self._start, level_widths, strict=True):
             if choice.offered(scale, *aliases) and not choice.offered(rate):
                 priors.append(choice.choose(scale, "baseline", Normal(), *aliases))
                 signs.append(1.0)
             else:
-                priors.append(choice.level(rate, -start, main))
+                priors.append(choice.level(rate, -start, main, width if shape else 1.0))
                 signs.append(-1.0)
             stated.append(isinstance(priors[-1], MedianSurvival))
         direction = self._uncentring.direction * (np.array(signs)[:, None] > 0)
@@ -174,6 +181,23 @@ class ParametricBaseline:
             for stem, values in rows.items()
             for at, name in enumerate(self._sample.by_stratum(stem))
         }
+
+
+def _widths(sample: Sample, stratum: int) -> tuple[float, float]:
+    """By how much a stratum's default priors are widened: on the log shape, and on the level.
+
+    The shape is far from 1 if the event times are bunched, as ages are, or run over many decades.
+    If few have the event, the scale lies far beyond the data, by a distance that the shape sets.
+    """
+    members = sample.stratum == stratum
+    events = members & sample.response.has_event
+    times = np.log((sample.response.left + sample.response.right)[events] / 2)
+    weights = sample.weights[events]
+    spread = np.sqrt(np.average((times - np.average(times, 0, weights)) ** 2, 0, weights))
+    # Events that share one interval say nothing of the shape.
+    odd_shape = abs(np.log(spread)) if spread > 1e-6 else 0.0
+    rarity = -np.log(weights.sum() / sample.weights[members].sum())
+    return float(np.round(max(odd_shape, 1))), float(np.floor(max(1.5 * rarity, 1)))
 
 
 def _log_median(prior: MedianSurvival) -> Normal:

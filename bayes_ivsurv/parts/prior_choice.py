@@ -90,9 +90,9 @@ class PriorChoice:
         self.chosen.append(ChosenPrior(name, group, prior, key is None and prior == default))
         return prior
 
-    def level(self, name: str, log_rate: float, main: bool) -> Prior:
+    def level(self, name: str, log_rate: float, main: bool, width: float = 1.0) -> Prior:
         """The prior on a baseline's level. The group's median is only for the ``main`` margin."""
-        default = Normal(log_rate, 3)
+        default = Normal(log_rate, 3 * width)
         if not (main or self.offered(name)) and isinstance(
             self.given.get("baseline"), MedianSurvival
         ):

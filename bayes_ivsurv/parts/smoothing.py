@@ -8,6 +8,7 @@ The sampler moves in other coordinates, in which the posterior is nearly normal 
 of the walk. They come from a guess at the data's information, and leave the prior as it is.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,8 +17,10 @@ import pytensor.tensor as pt
 
 from bayes_ivsurv.arrays import Floats, Tensor
 from bayes_ivsurv.parts.prior_choice import PriorVector
+from bayes_ivsurv.parts.priors import Gamma
 
 WEIGHTS = "baseline_weights"
+SMOOTHING = Gamma(3, 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +30,11 @@ class Directions:
     Attributes:
         trend: Centred log time, for each basis function.
         walk: Functions by components. Standard normal components give a random walk with its level
-            and trend removed, whose variance averages 1.
+            and trend removed, whose variance averages 1 unless some steps have slack.
         precision: What the data are likely to say of each component.
         tilt: For each component, the trend that the data would take it for.
         exposure: Each function's share of the events, were the hazard constant.
+        steepness: The default prior's standard deviation for the slope of the trend.
     """
 
     trend: Floats
@@ -38,22 +42,37 @@ class Directions:
     precision: Floats
     tilt: Floats
     exposure: Floats
+    steepness: float
 
 
-def directions(centres: Floats, information: Floats, log_hazard: Floats) -> Directions:
-    """Split the log weights into trend and walk, given a crude fit and its information."""
+def _line(centres: Floats) -> Floats:
+    return np.column_stack([np.ones(len(centres)), np.log(centres) - np.log(centres).mean()])
+
+
+def _about_line(centres: Floats, slack: Floats) -> Floats:
+    """Functions by steps: a walk with steps of these sizes, less its level and its trend."""
+    line, steps = _line(centres), np.tri(len(centres)) * np.append(1, slack)
+    return steps - line @ np.linalg.lstsq(line, steps)[0]
+
+
+def step_size(centres: Floats) -> float:
+    """The standard deviation of a step, in a walk whose variance about its line averages 1."""
     size = len(centres)
-    trend = np.log(centres) - np.log(centres).mean()
-    line = np.column_stack([np.ones(size), trend])
-    steps = np.tri(size)
-    steps -= line @ np.linalg.lstsq(line, steps)[0]
-    axes, lengths, _ = np.linalg.svd(steps)
-    walk = (
-        axes[:, :-2]
-        * lengths[:-2]
-        * np.sqrt(size)
-        / np.linalg.norm(lengths[:-2] if size > 2 else 1)
+    if size <= 2:
+        return 1.0
+    return float(np.sqrt(size) / np.linalg.norm(_about_line(centres, np.ones(size - 1))))
+
+
+def directions(
+    centres: Floats, information: Floats, log_hazard: Floats, slack: Sequence[float] = ()
+) -> Directions:
+    """Split the log weights into trend and walk, given a crude fit and its information."""
+    line = _line(centres)
+    trend = line[:, 1]
+    axes, lengths, _ = np.linalg.svd(
+        _about_line(centres, np.array(slack) if slack else np.ones(len(centres) - 1))
     )
+    walk = axes[:, :-2] * lengths[:-2] * step_size(centres)
 
     # The ridge stands for the priors, where the data cannot tell a level or a trend.
     shared = line.T @ information
@@ -67,7 +86,58 @@ def directions(centres: Floats, information: Floats, log_hazard: Floats) -> Dire
         np.maximum(precision, 0),
         mimic[1] @ rotation,
         exposure / exposure.sum(),
+        _steepness(trend, log_hazard),
     )
+
+
+def _steepness(trend: Floats, log_hazard: Floats) -> float:
+    """Wide enough for the crude fit's slope, and for a twentyfold change over the knots.
+
+    With age as the clock, the follow-up is a short stretch of log time, and slopes are steep.
+    """
+    slope = abs(log_hazard @ trend) / (trend @ trend or 1)
+    return float(np.ceil(max(2, 2 * slope, 3 / max(np.ptp(trend), 1e-3) * (len(trend) > 1))))
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Runs of pieces whose mean hazard is set by the mean of the walk over them.
+
+    Visits fix the hazard's total between them, and say nothing of its shape. With the total's
+    logarithm linear in the walk, the sampler has no curved ridge to follow, however large the
+    counts. A function that is in no run is a window of its own, and is left as it is.
+
+    Attributes:
+        window: Each function's window.
+        sizes: Each window's number of functions.
+    """
+
+    window: Tensor
+    sizes: Tensor
+
+    @classmethod
+    def of(cls, sizes: Sequence[int]) -> "Windows":
+        """Runs of these lengths, end to end."""
+        return cls(np.repeat(np.arange(len(sizes)), sizes), np.array(sizes, dtype=float))
+
+    def shape(self, walk: Tensor) -> Tensor:
+        """The hazard at each function, up to a factor."""
+
+        def mean(values: Tensor) -> Tensor:
+            return (pt.zeros_like(self.sizes)[self.window].inc(values) / self.sizes)[self.window]
+
+        level = mean(walk)
+        within = pt.exp(walk - level)
+        return pt.exp(level) * within / mean(within)
+
+    def walk(self, shape: Floats) -> Floats:
+        """The inverse of that, along the last axis."""
+        starts = np.flatnonzero(np.diff(self.window, prepend=-1))
+
+        def mean(values: Floats) -> Floats:
+            return (np.add.reduceat(values, starts, axis=-1) / self.sizes)[..., self.window]
+
+        return np.log(shape) - mean(np.log(shape)) + np.log(mean(shape))
 
 
 @dataclass(frozen=True)
@@ -109,6 +179,7 @@ class SmoothingPrior:
     smoothing: PriorVector
     start: Tensor
     stratum: Tensor
+    windows: Windows
     trend: Tensor
     walk: Tensor
     precision: Tensor
@@ -130,7 +201,7 @@ class SmoothingPrior:
         strata = f"{prefix}stratum"
         tilt = self.tilt @ walk
         slope = self.slope.moved(tilt).declare(f"{prefix}baseline_tilt", strata) - tilt
-        shape = pt.exp(slope[self.stratum] * self.trend + self.walk @ walk)
+        shape = self.windows.shape(slope[self.stratum] * self.trend + self.walk @ walk)
         at_risk = pt.log(self.at_risk @ shape)
         gap, stretch = at_risk - pt.log(self.overall @ shape), None
         if self.median is not None:

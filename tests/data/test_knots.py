@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bayes_ivsurv.data.knots import place_breaks
+from bayes_ivsurv.data.knots import first_breaks, quantile_breaks
 from bayes_ivsurv.data.pilot import pilot
 from bayes_ivsurv.data.validation import make_response
 
@@ -9,7 +9,10 @@ from bayes_ivsurv.data.validation import make_response
 def breaks(left, right, weights=None, count=None):
     response = make_response(left, right)
     weights = np.ones(len(response)) if weights is None else weights
-    return np.array(place_breaks(response, weights, (0.0, response.last_time), count, 3))
+    picture, boundary = pilot(response, weights), (0.0, response.last_time)
+    return (
+        quantile_breaks(picture, boundary, count) if count else first_breaks(picture, boundary, 3)
+    )
 
 
 def test_the_crude_rate_is_events_over_time_at_risk():

@@ -34,7 +34,9 @@ def path(breast_fit, tmp_path):
 
 
 def test_a_loaded_fit_is_the_same_whatever_the_defaults_have_become(breast_fit, path, monkeypatch):
-    monkeypatch.setattr(baseline_specs, "place_breaks", lambda *_: pytest.fail("knots were placed"))
+    monkeypatch.setattr(
+        baseline_specs, "default_knots", lambda *_: pytest.fail("knots were placed")
+    )
     assert_same(breast_fit, biv.load(path))
 
 
