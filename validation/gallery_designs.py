@@ -58,7 +58,7 @@ SHAPES = {
 
 
 def resolved_times(shape: Shape) -> Floats:
-    """The scheduled visits but the last. Under every way, subjects are seen on both sides of each."""
+    """The scheduled visits but the last. Under every way, subjects are seen on both sides."""
     return shape.clock(np.arange(1.0, _VISITS))
 
 

@@ -10,10 +10,11 @@ import numpy as np
 import xarray as xr
 
 from bayes_ivsurv.arrays import Floats
-from bayes_ivsurv.errors import DataError
+from bayes_ivsurv.errors import DataError, warn
 from bayes_ivsurv.inference.program import Program
 
 METHODS = ("auto", "nuts", "laplace")
+_TUNE = 300
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Sampling:
         cls,
         draws: int = 1000,
         chains: int = 4,
-        tune: int = 300,
+        tune: int = _TUNE,
         seed: int | None = None,
         target_accept: float | None = None,
         method: str = "nuts",
@@ -58,6 +59,8 @@ class Sampling:
             isinstance(target_accept, Real) and 0 < target_accept < 1
         ):
             raise DataError(f"target_accept must lie between 0 and 1; got {target_accept!r}.")
+        if method == "laplace" and (tune != _TUNE or target_accept is not None):
+            warn("tune= and target_accept= are not used: they are for NUTS, and not for laplace.")
         return cls(
             whole(draws, "draws", 4),
             whole(chains, "chains", 1),

@@ -2,7 +2,7 @@
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import cached_property
@@ -39,6 +39,7 @@ from bayes_ivsurv.results.analysis import (
     Request,
     Watched,
 )
+from bayes_ivsurv.results.disagreement import disagreement
 from bayes_ivsurv.results.fit import Fit
 from bayes_ivsurv.results.quantities import QUANTITIES
 from bayes_ivsurv.results.sweep import Sweep
@@ -48,6 +49,10 @@ if TYPE_CHECKING:
 
 # In typical effects: a standard error, and an estimate, that suggest a likelihood with no top.
 _UNBOUNDED, _RUNAWAY = 50.0, 4.0
+_BASELINE_CORRECTED = (
+    "This baseline was fitted with earlier default knots and priors, whose bands cover too seldom "
+    "where the hazard changes quickly, or age is the clock. Fit it again from its data."
+)
 
 
 class Model(ABC):
@@ -88,7 +93,8 @@ class Model(ABC):
 
         A file records their names, so a name never changes.
         """
-        return {}
+        is_smoothed = any(own.group == "baseline_trend" for own in self.priors)
+        return {"adaptive baseline": _BASELINE_CORRECTED} if is_smoothed else {}
 
     def concerns(self, correction: str, trace: xr.DataTree, sampling: Sampling) -> bool:
         """Whether one of the ``corrections`` bears on these draws, which were saved before it."""
@@ -297,8 +303,9 @@ class Model(ABC):
         """All that is needed to build the model again, with some keywords changed."""
         new = changes.pop("priors", {})
         keywords = {**self.options, "weights": self.study.weights_column, **changes}
+        data = keywords.pop("data", self.study.frame)
         if not isinstance(new, Mapping):
-            return type(self), self.study.formula, self.study.frame, keywords | {"priors": new}
+            return type(self), self.study.formula, data, keywords | {"priors": new}
         # The user's other priors stay, unless a new one covers them by group or by stem.
         priors = Inherited(
             (own.name, own.prior)
@@ -307,7 +314,7 @@ class Model(ABC):
         )
         priors.optional = frozenset(priors.keys() - new.keys())
         priors.update(new)
-        return type(self), self.study.formula, self.study.frame, keywords | {"priors": priors}
+        return type(self), self.study.formula, data, keywords | {"priors": priors}
 
     def plot_links(
         self, by: str, axes: "Sequence[Axes] | None" = None, *, margin: str | None = None
@@ -426,7 +433,17 @@ class Model(ABC):
     def _doubts(self, trace: xr.DataTree) -> tuple[str, ...]:
         """What a reader of these draws should know about the model."""
         draws = [trace["posterior"][block.name].to_numpy() for block in self._estimated]
-        return (*self._led_by_prior(np.concatenate(draws, axis=-1)), *self._constraint_notes())
+        led = self._led_by_prior(np.concatenate(draws, axis=-1))
+        return (*led, *self._constraint_notes(), *self._disagreements(trace))
+
+    def _disagreements(self, trace: xr.DataTree) -> Iterator[str]:
+        """A note for each event time whose fitted curve the data contradict."""
+        draws = {str(name): own.to_numpy() for name, own in trace["posterior"].data_vars.items()}
+        vectors = np.concatenate(self.layout.join(draws))
+        for watched in self.watched()[0]:
+            found = disagreement(watched, vectors)
+            if found.matters:
+                yield found.note(watched.response.name * (len(self.outcomes) > 1))
 
     def _led_by_prior(self, draws: Floats) -> list[str]:
         """A note for each coefficient whose posterior says more of the prior than of the data."""

@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from bayes_ivsurv.arrays import Floats
 from bayes_ivsurv.data.grids import Grid, Knots, StepTimes
 from bayes_ivsurv.data.knots import (
@@ -14,12 +17,18 @@ from bayes_ivsurv.data.knots import (
 )
 from bayes_ivsurv.data.pilot import pilot
 from bayes_ivsurv.data.response import Response
+from bayes_ivsurv.data.rounding import snapped
 from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.parts.refinement import USUAL_DEGREE, default_knots
 
 MOST_KNOTS = 100
 MOST_STEPS = 1000
 HIGHEST_DEGREE = 5
+
+
+def _met(times: ArrayLike, response: Response) -> tuple[float, ...]:
+    """The times, each moved onto any in the data that it equals but for rounding."""
+    return tuple(np.unique(snapped(np.asarray(times, float), observed_times(response))).tolist())
 
 
 @dataclass(frozen=True)
@@ -60,13 +69,14 @@ class Spline:
         if isinstance(self.knots, int):
             breaks = quantile_breaks(pilot(response, weights), (lower, upper), self.knots)
             return Knots(tuple(breaks.tolist()), self.degree)
-        outside = [knot for knot in self.knots if not lower < knot < upper]
+        knots = _met(self.knots, response)
+        outside = [knot for knot in knots if not lower < knot < upper]
         if outside:
             raise DataError(
                 f"Interior knots and cuts must lie strictly between {lower:g} and {upper:g}, the "
                 f"baseline's boundary; {outside} do not. Remove them, or set Spline(boundary=)."
             )
-        return Knots((lower, *self.knots, upper), self.degree)
+        return Knots((lower, *knots, upper), self.degree)
 
 
 @dataclass(frozen=True)
@@ -105,13 +115,13 @@ class Step:
 
     def place(self, response: Response, weights: Floats, origin: float) -> Grid:
         """Fix the steps for one stratum."""
-        times = self.times or tuple(observed_times(response).tolist())
+        times = _met(self.times or observed_times(response), response)
         if len(times) > MOST_STEPS:
             raise DataError(
                 f"The data hold {len(times)} distinct times, and a step baseline takes at most "
                 f"{MOST_STEPS}. Use baseline='spline' or 'piecewise', or give Step(times=)."
             )
-        return StepTimes(tuple(times))
+        return StepTimes(times)
 
 
 @dataclass(frozen=True)
