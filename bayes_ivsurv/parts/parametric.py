@@ -17,6 +17,8 @@ from bayes_ivsurv.parts.priors import LogNormal, MedianSurvival, Normal, Prior
 LOG_SHAPE = "baseline_log_shape"
 LOG_SCALE = "baseline_log_scale"
 
+_FEW_EVENTS = 5
+
 
 @dataclass(frozen=True)
 class FamilyAt:
@@ -126,28 +128,25 @@ class ParametricBaseline:
         return FamilyAt(self.family, np.log(times), stratum)
 
     def prior(self, choice: PriorChoice, main: bool) -> ParametricPrior:
-        strata = range(len(self._start))
-        shape_widths, level_widths = zip(*(_widths(self._sample, at) for at in strata), strict=True)
+        members = (self._sample.stratum == at for at in range(len(self._start)))
+        groups = [(self._sample.response.take(own), self._sample.weights[own]) for own in members]
         shape = None
         if self.family.has_shape:
-            names = self._sample.by_stratum("shape")
+            named = zip(self._sample.by_stratum("shape"), groups, strict=True)
             shape = PriorVector.of(
-                [
-                    choice.choose(name, "shape", LogNormal(0, width))
-                    for name, width in zip(names, shape_widths, strict=True)
-                ]
+                [choice.choose(name, "shape", _default_shape(*group)) for name, group in named]
             )
 
         # A stratum's level has a prior either as the reported log scale or as the log rate.
         priors, signs, stated = [], [], []
         aliases = [] if self._role else [self._scale_name]
         scales, rates = map(self._sample.by_stratum, (self._scale_name, "baseline"))
-        for scale, rate, start, width in zip(scales, rates, self._start, level_widths, strict=True):
+        for scale, rate, start, group in zip(scales, rates, self._start, groups, strict=True):
             if choice.offered(scale, *aliases) and not choice.offered(rate):
                 priors.append(choice.choose(scale, "baseline", Normal(), *aliases))
                 signs.append(1.0)
             else:
-                priors.append(choice.level(rate, -start, main, width if shape else 1.0))
+                priors.append(choice.level(rate, -start, main, _rarity(*group) if shape else 1.0))
                 signs.append(-1.0)
             stated.append(isinstance(priors[-1], MedianSurvival))
         direction = self._uncentring.direction * (np.array(signs)[:, None] > 0)
@@ -183,21 +182,25 @@ class ParametricBaseline:
         }
 
 
-def _widths(sample: Sample, stratum: int) -> tuple[float, float]:
-    """By how much a stratum's default priors are widened: on the log shape, and on the level.
+def _default_shape(response: Response, weights: Floats) -> LogNormal:
+    """About 1, but reaching further where event times are bunched, as ages are, or far apart."""
+    events, weights = response.take(response.has_event), weights[response.has_event]
+    ends = np.log([np.where(events.left > 0, events.left, events.right / 30), events.right])
+    middles = ends.mean(axis=0)
+    squares = (middles - np.average(middles, 0, weights)) ** 2 + np.ptp(ends, axis=0) ** 2 / 12
+    # A Weibull time's logarithm has a standard deviation of 1.28 over its shape.
+    guess = np.trunc(np.log(1.28 / np.sqrt(np.average(squares, 0, weights) + 1e-8)))
+    guess *= weights.sum() >= _FEW_EVENTS
+    return LogNormal(guess / 2 + 0.0, 1 + abs(guess) / 4)
 
-    The shape is far from 1 if the event times are bunched, as ages are, or run over many decades.
+
+def _rarity(response: Response, weights: Floats) -> float:
+    """By how much the default prior on the level is widened.
+
     If few have the event, the scale lies far beyond the data, by a distance that the shape sets.
     """
-    members = sample.stratum == stratum
-    events = members & sample.response.has_event
-    times = np.log((sample.response.left + sample.response.right)[events] / 2)
-    weights = sample.weights[events]
-    spread = np.sqrt(np.average((times - np.average(times, 0, weights)) ** 2, 0, weights))
-    # Events that share one interval say nothing of the shape.
-    odd_shape = abs(np.log(spread)) if spread > 1e-6 else 0.0
-    rarity = -np.log(weights.sum() / sample.weights[members].sum())
-    return float(np.round(max(odd_shape, 1))), float(np.floor(max(1.5 * rarity, 1)))
+    share = weights[response.has_event].sum() / weights.sum()
+    return float(np.floor(max(-1.5 * np.log(share), 1)))
 
 
 def _log_median(prior: MedianSurvival) -> Normal:

@@ -17,7 +17,7 @@ _LEAST_EVENTS, _ROUNDS, _MOST_SPANS = 8, 8, 60
 # In standard errors. A bias of this size costs a 95% band two points of its coverage.
 _TOLERANCE = 0.4
 # The bends up to which a spline mixes well, with visits on a schedule and without.
-_MOST_BEND = {True: 1.5, False: 5.0}
+_MOST_BEND = {True: 2.5, False: 12.0}
 _MOST_VISITS, _WINDOWS, _PIECES = 60, 24, 4
 
 

@@ -20,7 +20,7 @@ from bayes_ivsurv.parts.prior_choice import PriorVector
 from bayes_ivsurv.parts.priors import Gamma
 
 WEIGHTS = "baseline_weights"
-SMOOTHING = Gamma(3, 2)
+SMOOTHING = Gamma(6, 4)
 
 
 @dataclass(frozen=True, eq=False)

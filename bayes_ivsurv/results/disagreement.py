@@ -31,7 +31,8 @@ class Disagreement:
     """The test's ``p_value``, and the ``time`` at which the data's survival is furthest off.
 
     Attributes:
-        gap: The data's survival there, less the fit's.
+        gap: The data's survival there, less the fit's. It is 0 if the data's curve is nowhere
+            outside the band by enough to show in a table.
     """
 
     p_value: float
@@ -40,8 +41,8 @@ class Disagreement:
 
     @property
     def matters(self) -> bool:
-        """Whether it is beyond chance, and large enough to show in a table."""
-        return self.p_value < SIGNIFICANT and abs(self.gap) > _LEAST_GAP
+        """Whether it is beyond chance, and outside the band."""
+        return self.p_value < SIGNIFICANT and self.gap != 0
 
     def note(self, name: str) -> str:
         """What to say of the event time that has this name, if the model has several."""
@@ -64,16 +65,18 @@ def disagreement(watched: Watched, vectors: Floats) -> Disagreement:
     )
     finite = np.isfinite(times)
     at = watched.cumulative_hazard(rows[np.nonzero(finite)[0]], times[finite])
-    hazards = np.full(times.shape, np.inf)
-    chosen = vectors[np.linspace(0, len(vectors) - 1, _DRAWS).astype(int)]
-    hazards[finite] = sum(np.minimum(at(vector), 1e6) for vector in chosen) / _DRAWS
+    bounded, truncated = response.has_event & ~response.exact, np.isfinite(response.until)
+    own, hazards, curves = np.full(times.shape, np.inf), np.zeros(times.shape), []
+    for vector in vectors[np.linspace(0, len(vectors) - 1, _DRAWS).astype(int)]:
+        own[finite] = np.minimum(at(vector), 1e6)
+        hazards += own / _DRAWS
+        curves.append(_survival(np.diff(own[:, 4:]), weights, truncated.all()))
     (entry, left, right, until), edges = hazards.T[:4], hazards[:, 4:]
 
     def by_period(start: Floats, end: Floats) -> Floats:
         start, end = (own[:, None].clip(edges[:, :-1], edges[:, 1:]) for own in (start, end))
         return end - start
 
-    bounded, truncated = response.has_event & ~response.exact, np.isfinite(response.until)
     period = np.searchsorted(ends[1:-1], response.left[response.exact])
     factors, gain = _best_factors(
         exposure=weights @ by_period(entry, left),
@@ -84,9 +87,11 @@ def disagreement(watched: Watched, vectors: Floats) -> Disagreement:
     fitted, freed = (
         _survival(np.diff(edges) * own, weights, truncated.all()) for own in (1.0, factors)
     )
-    worst = int(np.argmax(np.abs(freed - fitted)))
+    gaps = freed - fitted
+    gaps *= np.abs(gaps) > np.maximum(2 * np.std(curves, axis=0), _LEAST_GAP)
+    worst = int(np.argmax(np.abs(gaps)))
     p_value = float(chi2.sf(2 * gain, len(factors)))
-    return Disagreement(p_value, float(ends[worst + 1]), float((freed - fitted)[worst]))
+    return Disagreement(p_value, float(ends[worst + 1]), float(gaps[worst]))
 
 
 def _some_rows(watched: Watched) -> tuple[Integers, Floats]:
