@@ -6,7 +6,7 @@ from concurrent.futures import Executor, as_completed
 from typing import Any
 
 from bayes_ivsurv.errors import DataError
-from bayes_ivsurv.process import warning_filters_kept
+from bayes_ivsurv.process import one_blas_thread, warning_filters_kept
 
 
 def cores() -> int:
@@ -48,7 +48,8 @@ def completed[Result](
     if executor is None:
         yield from ((at, function(*job)) for at, job in enumerate(jobs))
         return
-    with warning_filters_kept:
+    # The jobs may be on threads of this process.
+    with warning_filters_kept(), one_blas_thread():
         futures = {executor.submit(function, *job): at for at, job in enumerate(jobs)}
         try:
             for future in as_completed(futures):

@@ -10,35 +10,29 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from typing import Any
 
-
-class _Borrowed:
-    """A setting whose changes are all undone, latest first, when its last user leaves."""
-
-    def __init__(self, change: Callable[[], AbstractContextManager[Any]]) -> None:
-        self._change, self._changes = change, ExitStack()
-        self._lock, self._users = threading.Lock(), 0
-
-    def __enter__(self) -> None:
-        with self._lock:
-            self._changes.enter_context(self._change())
-            self._users += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if not self._users:
-                self._changes.close()
+_blas, _filters = threading.RLock(), threading.RLock()
 
 
-def _blas_limit() -> AbstractContextManager[Any]:
+@contextmanager
+def _borrowed(lock: Any, change: Callable[[], AbstractContextManager[Any]]) -> Iterator[None]:
+    """The first thread to come makes the change and undoes it. The others leave it alone."""
+    with ExitStack() as stack:
+        if lock.acquire(blocking=False):
+            stack.callback(lock.release)
+            stack.enter_context(change())
+        yield
+
+
+def one_blas_thread() -> AbstractContextManager[None]:
+    """Small matrices are slower on several threads, and their sums differ in the last digits."""
     from threadpoolctl import threadpool_limits
 
-    return threadpool_limits(1, "blas")
+    return _borrowed(_blas, lambda: threadpool_limits(1))
 
 
-one_blas_thread = _Borrowed(_blas_limit)
-# For work that is handed to threads, where other libraries use ``catch_warnings``.
-warning_filters_kept = _Borrowed(warnings.catch_warnings)
+def warning_filters_kept() -> AbstractContextManager[None]:
+    """For work that is handed to threads, where other libraries use ``catch_warnings``."""
+    return _borrowed(_filters, warnings.catch_warnings)
 
 
 class _Listener:

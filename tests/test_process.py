@@ -8,7 +8,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import bayes_ivsurv as biv
-from bayes_ivsurv.process import caught
+from bayes_ivsurv.process import caught, one_blas_thread
 from bayes_ivsurv.simulate import study
 
 
@@ -86,3 +86,23 @@ def test_a_warning_that_was_shown_once_is_still_caught():
         with caught(biv.DataWarning) as said:
             speak()
     assert (len(shown), said) == (1, ["again"])
+
+
+def test_fits_on_the_users_own_threads_give_blas_back():
+    first_in, second_in, first_left = (threading.Event() for _ in range(3))
+
+    def second():
+        first_in.wait()
+        with one_blas_thread():
+            second_in.set()
+            first_left.wait()
+
+    with threadpool_limits(2), ThreadPoolExecutor(1) as pool:
+        before, waiting = blas_threads(), pool.submit(second)
+        with one_blas_thread():
+            assert blas_threads() == {1}
+            first_in.set()
+            second_in.wait()
+        first_left.set()
+        waiting.result()
+        assert blas_threads() == before

@@ -34,7 +34,7 @@ def laplace(
     posterior = program.posterior(mode.summit.point, mode.whitening)
     console = Console(stderr=True)
     shown = progress and (console.is_terminal or console.is_jupyter)
-    with one_blas_thread:
+    with one_blas_thread():
         steps = (
             track(points, "Weighing draws", console=console, transient=True) if shown else points
         )

@@ -79,7 +79,7 @@ class _Search:
             return float(value), gradient * self.unit
 
         # Trial points may overflow. They are refused, so NumPy need not speak of them.
-        with np.errstate(all="ignore"), one_blas_thread:
+        with np.errstate(all="ignore"), one_blas_thread():
             return maximise(objective, start, self.bounded, walls)
 
 

@@ -42,7 +42,7 @@ def _run(program: Program, mode: Mode, settings: Sampling, progress: bool) -> xr
     posterior = program.posterior(origin, mode.whitening)
     size = len(origin)
     target = nutpie_model(posterior, size, lambda seed: _start(posterior, size, seed))
-    with one_blas_thread:
+    with one_blas_thread():
         running = import_nutpie().sample(
             target,
             draws=settings.draws,

@@ -95,7 +95,7 @@ def _seed_of(seed: int, number: int) -> int:
 
 def _run(replicate: Replicate, seed: int) -> Record:
     """What a worker does. One thread of linear algebra makes its sums the same anywhere."""
-    with one_blas_thread, caught(Warning) as said:
+    with one_blas_thread(), caught(Warning) as said:
         try:
             values, error = _numbers(replicate(seed)), None
         except Exception as failure:
