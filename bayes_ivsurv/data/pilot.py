@@ -70,6 +70,10 @@ def _widen_exact(response: Response) -> Floats:
     exact = response.left[response.exact]
     place = np.searchsorted(times, exact)
     nearest = np.maximum(np.minimum(gaps[place - 1], gaps[place]), 1e-6 * exact)
+    # On a lattice, rounding must not leave a sliver between that and the neighbour itself.
+    opened = np.where(
+        np.isclose(nearest, gaps[place - 1], 1e-9, 0), times[place - 1], exact - nearest
+    )
     left = response.left.copy()
-    left[response.exact] = np.maximum(exact - nearest, response.entry[response.exact])
+    left[response.exact] = np.maximum(opened, response.entry[response.exact])
     return left

@@ -40,7 +40,8 @@ def default_knots(
     with np.errstate(over="ignore", invalid="ignore"):
         fit = _refined(MSplines(breaks, degree), tally)
         is_scheduled = len(tally.times) <= _MOST_VISITS + 1
-        if degree not in (0, USUAL_DEGREE) or fit.bend() <= _MOST_BEND[is_scheduled]:
+        may_change = degree in (0, USUAL_DEGREE) and not (is_scheduled and tally.exact.any())
+        if not may_change or fit.bend() <= _MOST_BEND[is_scheduled]:
             return Knots(tuple(fit.basis.breaks.tolist()), degree, _if_any(fit.slack))
         visits = tally.times if is_scheduled else tally.visits(_WINDOWS)
         edges = np.union1d(boundary, visits[(visits > boundary[0]) & (visits < boundary[1])])
@@ -85,8 +86,8 @@ def _moved(fit: TrialFit, finer: TrialFit, tally: Tally) -> Floats:
     ends = np.searchsorted(tally.times, fit.basis.breaks[1:] - margin)
     moved = np.zeros(len(starts))
     for span, (start, end) in enumerate(zip(starts, ends, strict=True)):
-        # In a span that is hardly wider than the rounding of the times, it is that which drifts.
-        if end - start > 4 or not tally.is_rounded:
+        # Finer than the times were rounded, by the user or the tally, knots would fit the rounding.
+        if end - start > 4 or not (tally.is_rounded or tally.exact[start : end + 1].any()):
             own = gap[start : end + 1]
             drift = np.maximum(own - np.minimum.accumulate(own), np.maximum.accumulate(own) - own)
             moved[span] = (drift / errors[start : end + 1]).max()
