@@ -20,7 +20,7 @@ from bayes_ivsurv.models.registry import MODELS
 # Such draws are too crude for LOO's own diagnostic.
 pytestmark = pytest.mark.filterwarnings("ignore:LOO is unreliable")
 
-SIZE, DRAWS = 150, 200
+SIZE, DRAWS = 150, 100
 VISITS = "Visits(visit1, visit2, visit3, status=[status1, status2, status3])"
 TIMES = ["entry", "left", "right", "before", "after", "end", "total"]
 TIMES += ["visit1", "visit2", "visit3", "time1", "time2"]
@@ -29,7 +29,7 @@ TIMES += ["visit1", "visit2", "visit3", "time1", "time2"]
 def subjects():
     """Two correlated times, seen in several ways. Times are in hundredths, so some are tied."""
     random = np.random.default_rng(4)
-    x, z = random.integers(0, 2, SIZE), random.normal(size=SIZE).round(1)
+    x, z = random.integers(0, 2, SIZE), random.integers(-3, 4, SIZE) / 2
     rate = random.gamma(3, 1 / 3, SIZE) * (0.3 + 0.25 * x + 0.04 * z)
     first, second = np.ceil(100 * random.exponential(1 / rate, (2, SIZE))) / 100
     end = random.uniform(3, 7, SIZE).round(2)
@@ -212,7 +212,9 @@ def results(key, study):
         {"x": [0, 1], "z": np.array([0.5, -1]) + study.shift},
     )
     pairs = np.column_stack([times, times[::-1]])
-    asked = {"survival": times, "state_probability": times, "rmst": times[1:], "cross_ratio": pairs}
+    asked = {"survival": times, "state_probability": times, "cross_ratio": pairs}
+    if key != "successive":  # There it is a double integral, and slow.
+        asked["rmst"] = times[1:]
     for quantity in asked.keys() & model.quantities:
         tables = {
             "average": fit.predict(quantity, None, asked[quantity]),

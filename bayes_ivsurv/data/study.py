@@ -142,8 +142,12 @@ class Study:
         return self.sample(strata)
 
     def changes(self, name: str) -> bool:
-        """Whether the history speaks of this column."""
-        return self.history is not None and name in self.history.changing
+        """Whether the history speaks of this column, or it differs among a subject's spells."""
+        if self.history is not None and name in self.history.changing:
+            return True
+        if self.spells is None:
+            return False
+        return bool(self.spells.frame[name].groupby(self.spells.subject).nunique().max() > 1)
 
     @property
     def facts(self) -> dict[str, str]:

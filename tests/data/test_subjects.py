@@ -61,9 +61,9 @@ def test_a_gap_is_not_at_risk():
 
 def test_a_change_of_stratum_starts_a_spell():
     rows = ROWS.assign(ward=list("xxxyxx"), event=[1, 0, 0, 1, 0, 0])
-    sample = prepare("Surv(start, stop, event) ~ 1", rows, subject="who", keep=["ward"]).sample(
-        ["ward"]
-    )
+    study = prepare("Surv(start, stop, event) ~ 1", rows, subject="who", keep=["ward"])
+    sample = study.sample(["ward"])
+    assert study.changes("ward")
     assert ends(sample.response)[:2] == [[0, 5, INF], [5, 9, 9]]
     assert sample.stratum.tolist() == [0, 1, 0, 0]
 

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import bayes_ivsurv as biv
+from bayes_ivsurv.results.visit_pattern import VisitPattern
 
 STAGES = "Surv(start, stop, event) ~ x"
 
@@ -92,3 +93,19 @@ def test_recurrent_events_go_to_the_marginal_model_with_no_alarm(yearly):
         biv.Cox(STAGES, rows)
     for own in (rows, rows[rows.start != 2], rows[rows.start > 0]):
         assert biv.MarginalCox(STAGES, own, cluster="id").study.notes == ()
+
+
+def test_visits_that_end_with_the_event_are_no_schedule_for_replicates():
+    """Those seen early would otherwise be censored early in every replicate."""
+    times = np.random.default_rng(0).exponential(3, 300)
+    rows = [
+        (who, day, time <= day)
+        for who, time in enumerate(times)
+        for day in range(1, min(int(time) + 1, 6) + 1)
+    ]
+    data = pd.DataFrame(rows, columns=["id", "day", "found"])
+    model = biv.Cox("CurrentStatus(day, found) ~ 1", data, subject="id", baseline="exponential")
+    (watched,), _ = model.watched()
+    pattern = VisitPattern(watched.response, np.zeros(300), watched.schedule)
+    left, right = pattern.observe(np.full(300, 4.5), np.random.default_rng(1))
+    assert (set(left), set(right)) == ({4}, {5})
