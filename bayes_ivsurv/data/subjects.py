@@ -293,11 +293,12 @@ def _with_visits(subjects: Subjects, made: _Rows) -> Subjects:
 
 
 def _reversals(rows: _Rows, contrary: Flags) -> tuple[str, ...]:
-    if not contrary.any():
+    tests = int(contrary.sum())
+    if not tests:
         return ()
     return (
         f"A negative test follows a positive one, or has its time, for {rows.named(contrary)}. The "
-        f"first positive is taken as the event, which overrules {counted(contrary.sum(), 'test')}. "
+        f"first positive is taken as the event, which overrules {counted(tests, 'test')}. "
         "If a positive was false, correct it. If the event can recur, use MarginalCox.",
     )
 

@@ -105,7 +105,7 @@ class SingleTime(OneMargin):
     @property
     def options(self) -> Mapping[str, Any]:
         own = {"baseline": frozen_baseline(self.margin), "strata": self.strata}
-        return own | self.study.history_options
+        return {**own, **self.study.history_options}
 
     @property
     def corrections(self) -> Mapping[str, str]:
