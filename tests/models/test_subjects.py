@@ -74,7 +74,7 @@ def test_gathered_rows_are_saved_and_swept(fit, tmp_path):
     assert loaded.model.facts == fit.model.facts
     assert loaded.loo().elpd == fit.loo().elpd
     swept = loaded.model.sweep(priors=["default"], draws=1000, chains=2, seed=1, progress=False)
-    assert next(iter(swept.fits.values())).model.facts == fit.model.facts
+    assert swept.fits[0].model.facts == fit.model.facts
 
 
 @pytest.mark.parametrize("model", [biv.ProportionalOdds, biv.AcceleratedFailureTime])
