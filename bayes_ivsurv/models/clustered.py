@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_ivsurv.arrays import Flags, Floats, Integers
+from bayes_ivsurv.arrays import Floats, Integers
 from bayes_ivsurv.data.clustering import ClusteredStudy
-from bayes_ivsurv.data.repeats import continues
 from bayes_ivsurv.models.regression import Regression, frozen_baseline
 from bayes_ivsurv.results.analysis import Outcome, Population, Prediction, Request, Watched
 from bayes_ivsurv.results.curves import truncation_of
@@ -45,10 +44,11 @@ class Clustered(Regression):
         clusters, sample = self.clustered.clusters, self.margin.sample
         events = sample.weights[sample.response.has_event].sum()
         counts = clusters.weights.sum(), sample.weights.sum()
+        rows = "start-stop rows" if clusters.continued.any() else "times"
         shared = ", common to all" if len(sample.strata) == 1 else ""
         return {
             "Formula": self.study.formula,
-            "Data": f"{counts[0]:.10g} clusters, {counts[1]:.10g} times, {events:.10g} events",
+            "Data": f"{counts[0]:.10g} clusters, {counts[1]:.10g} {rows}, {events:.10g} events",
             "Margins": ", ".join(self.margins) or "exchangeable",
             "Baseline": self.margin.baseline.description + shared,
         }
@@ -83,12 +83,7 @@ class Clustered(Regression):
         source, own = self.clustered.source, self.clustered.clusters.margin == margin
         unit = np.unique(source, return_index=True)[1]
         unit[source[own]] = np.flatnonzero(own)
-        return truncation_of(self.margin, unit, self._continued)
-
-    @property
-    def _continued(self) -> Flags:
-        clusters = self.clustered.clusters
-        return continues(clusters.sample.response, clusters.cluster)
+        return truncation_of(self.margin, unit, self.clustered.clusters.continued)
 
     def _evaluate(self, request: Request, vectors: Floats, population: Population) -> Prediction:
         """The margin that is asked for; or each new row's own; or failing both, every margin."""
@@ -116,16 +111,15 @@ class Clustered(Regression):
         truncation = self._truncation(margin)
         if truncation is None or frame.index.name != IN_STUDY:
             return None
-        types, units = self.clustered.clusters.margin, truncation.unit[frame.index]
-        return types[units] if self.margins else np.where(self._continued[units], -1, 0)
+        clusters, units = self.clustered.clusters, truncation.unit[frame.index]
+        return np.where(clusters.continued[units], -1, clusters.margin[units])
 
     def _of_margin(
         self, margin: int, request: Request, vectors: Floats, population: Population
     ) -> Prediction:
         frame, weights = population.frame, population.weights
-        own = self.clustered.margins_in(frame)
-        if own is None and weights is not None:
-            own = self._sampled_as(margin, frame)
+        own = None if weights is None else self._sampled_as(margin, frame)
+        own = self.clustered.margins_in(frame) if own is None else own
         if weights is not None and own is not None and (own == margin).any():
             frame, weights = frame[own == margin], weights[own == margin]
         coded = self.clustered.coded(frame, np.full(len(frame), margin))
