@@ -215,7 +215,7 @@ def results(key, study):
     asked = {"survival": times, "state_probability": times, "cross_ratio": pairs}
     if key != "successive":  # There it is a double integral, and slow.
         asked["rmst"] = times[1:]
-    for quantity in asked.keys() & model.quantities:
+    for quantity in sorted(asked.keys() & model.quantities):
         tables = {
             "average": fit.predict(quantity, None, asked[quantity]),
             "of new rows": fit.predict(quantity, new, asked[quantity]),

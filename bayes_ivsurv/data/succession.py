@@ -8,7 +8,7 @@ import pandas as pd
 from bayes_ivsurv.arrays import Flags, Floats, Integers
 from bayes_ivsurv.data.collinearity import check_collinearity
 from bayes_ivsurv.data.knots import observed_times
-from bayes_ivsurv.data.response import Response
+from bayes_ivsurv.data.response import Response, with_ties
 from bayes_ivsurv.data.sample import Sample
 from bayes_ivsurv.data.study import Study
 from bayes_ivsurv.errors import DataError, name_rows
@@ -107,6 +107,7 @@ def succession_of(study: Study, *, gaps: bool, resolution: float, markov: bool) 
     origin = middle * markov
     low, high = courses.gap(rows, middle)
     later = Response(second.name, origin + low, origin + high, origin, second.until[rows])
+    (later,) = with_ties([later])  # Equal sums and differences must not place two knots.
     return Succession(
         courses, _sample(study, known, np.arange(len(known))), _sample(study, later, rows), counts
     )
