@@ -98,4 +98,9 @@ def _search(likelihood: PseudoLikelihood) -> tuple[Floats, float, bool, Floats, 
     lost = (kept < 1e-8) | ((kept < 1e-4) & vast)
     flat, _ = np.linalg.qr(np.column_stack([vectors[:, ~seen], directions[:, lost]]))
     root = directions[:, ~lost] / np.sqrt(kept[~lost])
-    return axes @ maximum.point, maximum.value, not maximum.converged, root, flat
+    point = axes @ maximum.point
+    # Near independence, rounding error in a value near 0 can stall the search at the very top.
+    stopped = (
+        not maximum.converged and not np.linalg.norm(likelihood.evaluate(point)[1] @ root) < 1e-4
+    )
+    return point, maximum.value, stopped, root, flat

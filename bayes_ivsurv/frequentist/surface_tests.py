@@ -97,7 +97,8 @@ def _score(
     large samples, take over as events accrue. Each comparison is in the sum twice, so the curvature
     is doubled.
     """
-    point, weights = _maximum(likelihood, free), pairs.weights
+    weights = pairs.weights
+    point = _maximum(likelihood, free, weights.sum())
     _, score, curvature = likelihood.evaluate(point)
     influence, efficient = likelihood.influence(point), _apart(departures, free, curvature)
     fitted, tested = influence @ free, influence @ efficient
@@ -120,12 +121,16 @@ def _tie_factor(pairs: PairTimes) -> float:
     return float(np.mean(factors))
 
 
-def _maximum(likelihood: PseudoLikelihood, free: Floats) -> Floats:
-    """Where the sum is highest along the free directions, or has levelled off."""
+def _maximum(likelihood: PseudoLikelihood, free: Floats, count: float) -> Floats:
+    """Where the sum is highest along the free directions, or has levelled off.
+
+    Near independence the sum is near 0, though its rounding error grows with the ``count`` of
+    pairs. The search judges that error by the value, so the value is moved away from 0.
+    """
 
     def objective(position: Floats) -> tuple[float, Derivatives]:
         value, score, curvature = likelihood.evaluate(free @ position)
-        return value, lambda: (score @ free, -free.T @ curvature @ free)
+        return value - 1000 * count, lambda: (score @ free, -free.T @ curvature @ free)
 
     if not free.size:
         return np.zeros(likelihood.size)

@@ -6,6 +6,7 @@ import pytest
 from scipy.stats import chi2
 
 import bayes_ivsurv as biv
+from bayes_ivsurv.frequentist.pseudo_likelihood import PseudoLikelihood
 from bayes_ivsurv.frequentist.surface_tests import _as_chi_square
 from validation.cross_ratio import PLAIN
 from validation.studies.surface_tests import clayton_pairs
@@ -67,3 +68,17 @@ def test_weights_units_shifts_and_labels_change_nothing(surface):
 def test_a_region_without_double_events_does_not_prevent_them():
     data = biv.simulate.cross_ratio_design(400, seed=1)
     assert table(data, surface=biv.Regions([0.05], [1.5])).loc["independence", "p_value"] < 1e-6
+
+
+def test_rounding_error_does_not_stall_the_search_near_independence(monkeypatch):
+    evaluate, calls = PseudoLikelihood.evaluate, []
+
+    def counted(likelihood, point):
+        calls.append(point)
+        return evaluate(likelihood, point)
+
+    monkeypatch.setattr(PseudoLikelihood, "evaluate", counted)
+    for seed in range(20):
+        calls.clear()
+        table(clayton_pairs(400, (1.0,), seed=seed), surface=biv.Polynomial(1))
+        assert len(calls) <= 10
