@@ -98,7 +98,7 @@ def _score(
     is doubled.
     """
     weights = pairs.weights
-    point = _maximum(likelihood, free, weights.sum())
+    point = _maximum(likelihood, free, float(weights.sum()))
     _, score, curvature = likelihood.evaluate(point)
     influence, efficient = likelihood.influence(point), _apart(departures, free, curvature)
     fitted, tested = influence @ free, influence @ efficient
