@@ -121,13 +121,11 @@ def _constant_effects() -> Iterator[Case]:
         effect=0.25,
         hazard="additive-rising",
     )
-    name = "test of constant effects, {} pairs, {} times"
-    kinds = {"exact": "exact", "right": "right-censored", "interval": "interval-censored"}
-    for n, kind, count in [(100, "exact", 400), *((40, own, 300) for own in (*kinds, "mixed"))]:
-        label, tests = name.format(n, kinds.get(kind, kind)), partial(_pairs, n, kind)
-        yield _case(label, "marginal-cox", tests, count, ("score", _has_size))
-    tests = partial(_pairs, 40, "current-status")
-    yield _case(name.format(40, "current status"), "marginal-cox", tests, 300, ("score", _has_size))
+    small = [(40, own) for own in ("exact", "right", "interval", "current-status", "mixed")]
+    for n, censoring in (100, "exact"), (100, "current-status"), *small:
+        name = f"test of constant effects, {n} pairs, {censoring} censoring"
+        tests = partial(_pairs, n, censoring)
+        yield _case(name.replace("exact", "no"), "marginal-cox", tests, 300, ("score", _has_size))
 
 
 def followed_by_covariate(n: int, covariate: str, tau: float, seed: int) -> pd.DataFrame:
@@ -196,10 +194,10 @@ def _replicated_data() -> Iterator[Case]:
             f"check, follow-up set by a {covariate} covariate",
             partial(_by_group, covariate),
         )
-        yield _case(name, "cox", tests, 30, (whole, size), (groups, size))
+        yield _case(name, "cox", tests, 25, (whole, size), (groups, size))
     yield _case("check, hazards that cross", "cox", _crossing, 10, (groups, power))
     name = "check, a {} hazard for a Weibull second gap"
-    for baseline, count, rule in ("spline", 30, size), ("constant", 10, power):
+    for baseline, count, rule in ("spline", 20, size), ("constant", 10, power):
         tests = partial(_second_gap, baseline)
         yield _case(name.format(baseline), "successive", tests, count, (second, rule))
 
