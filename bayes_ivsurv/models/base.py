@@ -49,10 +49,6 @@ if TYPE_CHECKING:
 
 # In typical effects: a standard error, and an estimate, that suggest a likelihood with no top.
 _UNBOUNDED, _RUNAWAY = 50.0, 4.0
-_BASELINE_CORRECTED = (
-    "This baseline was fitted with earlier default knots and priors, whose bands cover too seldom "
-    "where the hazard changes quickly, or age is the clock. Fit it again from its data."
-)
 
 
 class Model(ABC):
@@ -93,8 +89,7 @@ class Model(ABC):
 
         A file records their names, so a name never changes.
         """
-        is_smoothed = any(own.group == "baseline_trend" for own in self.priors)
-        return {"adaptive baseline": _BASELINE_CORRECTED} if is_smoothed else {}
+        return {}
 
     def concerns(self, correction: str, trace: xr.DataTree, sampling: Sampling) -> bool:
         """Whether one of the ``corrections`` bears on these draws, which were saved before it."""
@@ -449,13 +444,21 @@ class Model(ABC):
         """A note for each coefficient whose posterior says more of the prior than of the data."""
         priors, notes = {chosen.name: chosen for chosen in self.priors}, []
         names = [name for block in self._estimated for name in block.labels]
-        for name, spread in zip(names, draws.std(axis=(0, 1)), strict=True):
-            kept = spread / vars(priors[name].prior)["sigma"] if name in priors else 0
+        means, spreads = draws.mean(axis=(0, 1)), draws.std(axis=(0, 1))
+        for name, mean, spread in zip(names, means, spreads, strict=True):
+            sigma = vars(priors[name].prior)["sigma"] if name in priors else np.inf
+            kept = spread / sigma
             if kept > 0.2 and name in self.unbounded():
                 notes.append(f"{_no_estimate(name)} Its posterior is finite, but led by the prior.")
             elif kept > 0.7 and priors[name].is_default:
                 notes.append(
                     f"The data say little about {name!r}: its posterior is led by the prior."
+                )
+            # A normal prior about 0 moves the mean by so many posterior standard deviations.
+            elif kept * abs(mean) / sigma > 1 and priors[name].is_default:
+                notes.append(
+                    f"The effect of {name!r} is far larger than its default prior expects, which "
+                    "pulls it towards 0. Give it a wider one through priors=."
                 )
         return notes
 

@@ -226,6 +226,10 @@ class InformativeCensoring(Regression):
         return {"family": self.family.name, "tau": self.tau, "follow_up": self.follow_up}
 
     @property
+    def _margins(self) -> tuple[Margin, ...]:
+        return self.margin, self.width
+
+    @property
     def corrections(self) -> Mapping[str, str]:
         on_ties = self.margin.baseline.is_discrete
         return {**super().corrections, **self.study.corrections(on_ties=on_ties)}

@@ -28,6 +28,15 @@ from bayes_ivsurv.results.quantities import margin_prediction
 from bayes_ivsurv.results.selection import IN_STUDY, Selection, Truncation
 from bayes_ivsurv.results.steps import coarse_step_notes
 
+_BASELINE_CORRECTED = (
+    "This baseline was fitted with earlier default knots and priors, whose bands cover too seldom "
+    "where the hazard changes quickly, or age is the clock. Fit it again from its data."
+)
+_PRIORS_CORRECTED = (
+    "This fit had earlier default priors, which could overrule data such as these, where events "
+    "are rare or bunched. Fit it again from its data."
+)
+
 
 def frozen_baseline(margin: Margin) -> BaselineSpec:
     """The ``baseline`` that rebuilds a margin with the same knots."""
@@ -46,6 +55,28 @@ class Regression(Model):
     """A model whose ``coefficients`` are those of ``margin``, whose blocks come first."""
 
     margin: Margin
+
+    @property
+    def _margins(self) -> tuple[Margin, ...]:
+        """That one, and any others."""
+        return (self.margin,)
+
+    @property
+    def corrections(self) -> Mapping[str, str]:
+        if not all(isinstance(own.baseline.definition, str) for own in self._margins):
+            return {**super().corrections, "adaptive baseline": _BASELINE_CORRECTED}
+        today = PriorChoice(None)
+        for margin in self._margins:
+            margin.prior(today)
+        widths = {own.name: vars(own.prior)["sigma"] for own in today.chosen}
+        was_narrower = any(
+            own.is_default and widths.get(own.name, 0) > 1.1 * vars(own.prior).get("sigma", np.inf)
+            for own in self.priors
+        )
+        return {
+            **super().corrections,
+            **({"wider priors": _PRIORS_CORRECTED} if was_narrower else {}),
+        }
 
     @property
     def ratios(self) -> Mapping[str, str]:

@@ -241,6 +241,10 @@ class SuccessiveEvents(Joined, Regression):
         }
 
     @property
+    def _margins(self) -> tuple[Margin, ...]:
+        return self.margin, self.second
+
+    @property
     def corrections(self) -> Mapping[str, str]:
         return {**super().corrections, **self.study.corrections(on_ties=False)}
 

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_ivsurv.arrays import Floats, Tensor
+from bayes_ivsurv.data.sample import Sample
 from bayes_ivsurv.parts.parameters import Block, Parameters
 from bayes_ivsurv.parts.prior_choice import PriorChoice, PriorVector
 from bayes_ivsurv.parts.priors import Normal
+
+WIDTH = 2.5
 
 
 @dataclass(frozen=True)
@@ -26,12 +29,16 @@ class EffectsPrior:
 
 
 def effects_prior(
-    block: Block, choice: PriorChoice, group: str, width: float = 2.5, ratio: str | None = None
+    block: Block,
+    choice: PriorChoice,
+    group: str,
+    width: Floats | float = WIDTH,
+    ratio: str | None = None,
 ) -> EffectsPrior:
     """The user's priors where given. The default is normal, with ``width`` units as its SD."""
     priors = [
-        choice.choose(name, group, Normal(0, width * unit), ratio=ratio)
-        for name, unit in zip(block.labels, block.unit, strict=True)
+        choice.choose(name, group, Normal(0, sigma), ratio=ratio)
+        for name, sigma in zip(block.labels, width * block.unit, strict=True)
     ]
     standardised = PriorVector.standardised(priors, 0 * block.unit, block.unit)
     return EffectsPrior(block.name, block.dim, standardised, block.unit)
@@ -40,3 +47,20 @@ def effects_prior(
 def by_name(block: Block, parameters: Parameters) -> dict[str, Floats]:
     """A block's rows of a summary."""
     return dict(zip(block.labels, np.moveaxis(parameters[block.name], -1, 0), strict=True))
+
+
+def additive_widths(sample: Sample, unit: Floats) -> Floats:
+    """The default widths for differences in hazard, which reach each covariate's crude effect.
+
+    A unit comes from the crude rate. Where events are rare but for a small group, that group's
+    hazard is many times it.
+    """
+    response, weights = sample.response, sample.weights
+    ends = np.where(response.has_event, (response.left + response.right) / 2, response.left)
+    exposure = weights * (ends - response.entry)
+    centred = sample.covariates - exposure @ sample.covariates / exposure.sum()
+    spread = exposure @ centred**2
+    slopes = (weights * response.has_event) @ centred / np.where(spread > 0, spread, np.inf)
+    # A covariate that changes may hardly vary at first, and its first values then say nothing.
+    slopes *= sample.paths is None
+    return WIDTH * np.floor(np.maximum(np.abs(slopes) / unit, 1))

@@ -17,7 +17,7 @@ from bayes_ivsurv.data.sample import Sample
 from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.parts.baseline import Baseline, BaselinePrior
 from bayes_ivsurv.parts.baseline_specs import BaselineSpec, Piecewise, Placed, Spline, Step
-from bayes_ivsurv.parts.effects import EffectsPrior, by_name, effects_prior
+from bayes_ivsurv.parts.effects import WIDTH, EffectsPrior, additive_widths, by_name, effects_prior
 from bayes_ivsurv.parts.families import FAMILIES
 from bayes_ivsurv.parts.flexible import FlexibleBaseline
 from bayes_ivsurv.parts.likelihood import CensoredLikelihood, Ends, Hazards, Pieces, Spans
@@ -196,7 +196,8 @@ class Margin:
 
     def prior(self, choice: PriorChoice, group: str = "coefficients") -> MarginPrior:
         """The user's priors where given, and the defaults elsewhere."""
-        coefficients = effects_prior(self.blocks[0], choice, group, ratio=self.link.ratio)
+        width = additive_widths(self.sample, self.unit) if self.link.is_additive else WIDTH
+        coefficients = effects_prior(self.blocks[0], choice, group, width, self.link.ratio)
         return MarginPrior(coefficients, self.baseline.prior(choice, not self.prefix), self.prefix)
 
     def prior_values(
