@@ -76,8 +76,9 @@ def maximise(
         if promised < tolerance:
             return replace(here, converged=True)
         for used, trial in _trials(here, bounded, limits, damping):
-            # A point beside a pole of the objective may gain, and yet offer no way on.
-            if objective(trial)[0] > here.value:
+            # Rounding can carry a very long step through a wall.
+            if (limits @ trial > -1e-8).all() and objective(trial)[0] > here.value:
+                # A point beside a pole of the objective may gain, and yet offer no way on.
                 there = _survey(objective, trial, bounded)
                 if np.isfinite(there.curvature).all():
                     damping = used / 10
