@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import bayes_ivsurv as biv
+from bayes_ivsurv.process import caught
 from bayes_ivsurv.results.crosscheck import crosscheck
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_ivsurv.ConvergenceWarning")
@@ -65,3 +66,16 @@ def test_a_difference_or_a_failed_search_is_still_reported():
     stopped = replace(mle, method="other", cov=mle.cov.clip(-9, 9), notes=("It stopped short.",))
     verdict = crosscheck(summary, replace(mle), [mle, stopped]).loc["x", "verdict"]
     assert verdict == "differs: other did not converge"
+
+
+def test_an_additive_mode_stays_within_its_walls_beside_a_level_of_one_subject():
+    random = np.random.default_rng(0)
+    x = random.integers(0, 2, 200)
+    t = random.exponential(np.exp(-0.7 * x))
+    data = pd.DataFrame(
+        {"t": t.clip(max=2), "e": t < 2, "x": x, "site": np.resize(["a", "b"], 200)}
+    )
+    data.loc[0, ["t", "e", "site"]] = 2.0, False, "c"
+    model = biv.AdditiveHazards("Surv(t, e) ~ x + site", data)
+    with caught(biv.ConvergenceWarning):
+        assert model.mode(flat=True).loglik == pytest.approx(model.frequentist().loglik, abs=1e-4)
