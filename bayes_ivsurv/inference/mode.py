@@ -159,7 +159,11 @@ class _Walk:
         size = len(self._unit)
         signs = np.random.default_rng(0).choice([-1.0, 1.0], (4 * size, size))
         found = self._beyond(start, np.concatenate([signs, -signs]))
-        return max((self._follow(*end) for end in list(found)), key=lambda summit: summit.value)
+        summits = [self._follow(*end) for end in list(found)]
+        # The cones that meet at a kink have one summit but their own curvatures. Rounding must not
+        # choose among them, so the first is taken.
+        top = max(summit.value for summit in summits)
+        return max(summits, key=lambda summit: summit.value >= top - 1e-8)
 
     def _follow(self, summit: Summit, walls: Floats) -> Summit:
         coefficients, slope = summit.point[self._search.place], summit.gradient[self._search.place]
