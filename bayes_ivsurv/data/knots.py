@@ -60,7 +60,7 @@ def first_breaks(picture: Pilot, boundary: tuple[float, float], degree: int) -> 
     Their number grows as the cube root of the number of events. They move to times that were
     observed, and more are added wherever a span is much longer than its neighbour.
     """
-    count = int(min(_GROWTH * (picture.events.sum() + 1e-6) ** (1 / 3), _MOST_QUANTILES))
+    count = int(min(_GROWTH * float(picture.events.sum() + 1e-6) ** (1 / 3), _MOST_QUANTILES))
     interior = picture.quantiles(np.arange(1, count + 1) / (count + 1))
     return _graded(_within(_resolvable(interior, picture, degree), boundary))
 

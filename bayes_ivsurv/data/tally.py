@@ -59,7 +59,7 @@ class Tally:
         exact, wide = response.exact, right > left[bounded]
         exact[bounded] = ~wide
         ends = np.column_stack([left[bounded], right])[wide]
-        rows, inside = distinct_rows(ends, weights[bounded][wide])
+        rows, inside = distinct_rows(ends.astype(float), weights[bounded][wide])
         size = len(times)
         return cls(
             times,

@@ -189,9 +189,9 @@ def _default_shape(response: Response, weights: Floats) -> LogNormal:
     middles = ends.mean(axis=0)
     squares = (middles - np.average(middles, 0, weights)) ** 2 + np.ptp(ends, axis=0) ** 2 / 12
     # A Weibull time's logarithm has a standard deviation of 1.28 over its shape.
-    guess = np.trunc(np.log(1.28 / np.sqrt(np.average(squares, 0, weights) + 1e-8)))
-    guess *= weights.sum() >= _FEW_EVENTS
-    return LogNormal(guess / 2 + 0.0, 1 + abs(guess) / 4)
+    spread = np.sqrt(np.average(squares, 0, weights) + 1e-8)
+    guess = int(np.log(1.28 / spread)) if weights.sum() >= _FEW_EVENTS else 0
+    return LogNormal(guess / 2, 1 + abs(guess) / 4)
 
 
 def _rarity(response: Response, weights: Floats) -> float:

@@ -95,8 +95,10 @@ def _steepness(trend: Floats, log_hazard: Floats) -> float:
 
     With age as the clock, the follow-up is a short stretch of log time, and slopes are steep.
     """
-    slope = abs(log_hazard @ trend) / (trend @ trend or 1)
-    return float(np.ceil(max(2, 2 * slope, 3 / max(np.ptp(trend), 1e-3) * (len(trend) > 1))))
+    if len(trend) == 1:
+        return 2.0
+    slope, reach = float(log_hazard @ trend / (trend @ trend)), float(np.ptp(trend))
+    return float(np.ceil(max(2, 2 * abs(slope), 3 / max(reach, 1e-3))))
 
 
 @dataclass(frozen=True)

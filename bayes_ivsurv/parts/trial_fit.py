@@ -78,7 +78,7 @@ class TrialFit:
             pull, known = self._pull()
             steps = (self._step * smoothing * self.slack) ** 2
             wider = steps @ pull**2 + SMOOTHING.alpha
-            smoothing *= np.sqrt(wider / (steps @ known + SMOOTHING.beta * smoothing))
+            smoothing *= float(np.sqrt(wider / (steps @ known + SMOOTHING.beta * smoothing)))
             self._climb(smoothing)
         return float((self._survey(self._log_hazard)[1] * self._covariance**2).sum() / 2)
 

@@ -66,11 +66,12 @@ def disagreement(watched: Watched, vectors: Floats) -> Disagreement:
     finite = np.isfinite(times)
     at = watched.cumulative_hazard(rows[np.nonzero(finite)[0]], times[finite])
     bounded, truncated = response.has_event & ~response.exact, np.isfinite(response.until)
+    given_event = bool(truncated.all())
     own, hazards, curves = np.full(times.shape, np.inf), np.zeros(times.shape), []
     for vector in vectors[np.linspace(0, len(vectors) - 1, _DRAWS).astype(int)]:
         own[finite] = np.minimum(at(vector), 1e6)
         hazards += own / _DRAWS
-        curves.append(_survival(np.diff(own[:, 4:]), weights, truncated.all()))
+        curves.append(_survival(np.diff(own[:, 4:]), weights, given_event))
     (entry, left, right, until), edges = hazards.T[:4], hazards[:, 4:]
 
     def by_period(start: Floats, end: Floats) -> Floats:
@@ -85,7 +86,7 @@ def disagreement(watched: Watched, vectors: Floats) -> Disagreement:
         counts=np.concatenate([weights[bounded], -weights[truncated]]),
     )
     fitted, freed = (
-        _survival(np.diff(edges) * own, weights, truncated.all()) for own in (1.0, factors)
+        _survival(np.diff(edges) * own, weights, given_event) for own in (1.0, factors)
     )
     gaps = freed - fitted
     gaps *= np.abs(gaps) > np.maximum(2 * np.std(curves, axis=0), _LEAST_GAP)
@@ -137,7 +138,7 @@ def _best_factors(
         rise = np.clip(rises @ factors, 1e-300, 100)
         value = counts @ np.log(-np.expm1(-rise)) + exact @ logs - exposure @ factors
         slope = ((counts / np.expm1(rise)) @ rises - exposure) * factors + exact
-        return -value, -slope * unit
+        return -float(value), -slope * unit
 
     start, reach = np.zeros(len(unit)), np.log(_WIDEST_FACTOR) / unit
     found = minimize(loss, start, jac=True, bounds=np.column_stack([-reach, reach]))

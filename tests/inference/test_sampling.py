@@ -32,7 +32,7 @@ def test_other_data_of_another_size_compile_nothing(breast_fit, trial, monkeypat
 
     use(breast_fit)
     monkeypatch.setattr(pytensor, "function", lambda *_, **__: pytest.fail("a graph was compiled"))
-    eyes = biv.datasets.load("retinopathy")
+    eyes = biv.datasets.load("retinopathy").drop(columns="id")
     others = [
         biv.Cox("Interval(left, right) ~ age + arm", trial, strata="site", baseline="piecewise"),
         biv.Cox("Surv(time, status, entry=time / 9) ~ 1", eyes, priors={"baseline": biv.Normal()}),
