@@ -6,6 +6,7 @@ Names are imported on first use, so that the command line starts quickly.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from bayes_ivsurv import imported as _imported  # noqa: F401  it notes the source's state, now
 from bayes_ivsurv.cache_folder import ensure_writable as _ensure_writable
 
 if TYPE_CHECKING:

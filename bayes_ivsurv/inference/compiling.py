@@ -7,7 +7,7 @@ cannot come to depend on the data or on their size.
 """
 
 import threading
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any
 
@@ -94,16 +94,34 @@ def compiled[Tree](graph: Graph[Tree], tree: Tree) -> Compiled:
     key = (graph, structure(tree))
     with _compiling:
         if key not in _functions:
-            name = f"{getattr(graph, '__qualname__', graph)} {key[1]}"
             signature = (numba.typeof((np.empty(0), *arrays)),)
-            with guarded_cache():
-                function = machine_code.recall(name, signature)
-                if function is None:
-                    function = _compile(graph, tree)
-                    function.compile(signature)
-                    machine_code.remember(name, function)
-            _functions[key] = function
+            _functions[key] = _loaded_or_compiled(graph, tree, signature)
     return Compiled(_functions[key], tuple(arrays))
+
+
+def _loaded_or_compiled[Tree](graph: Graph[Tree], tree: Tree, signature: tuple[Any, ...]) -> Any:
+    homes = list(_homes(tree))
+    name = f"{graph.__module__} {getattr(graph, '__qualname__', graph)} {structure(tree)} {homes}"
+    # The key on disk knows nothing of the code of a part that was defined outside the package.
+    is_ours = all(home.startswith("bayes_ivsurv.") for home in homes)
+    with guarded_cache():
+        function = machine_code.recall(name, signature) if is_ours else None
+        if function is None:
+            function = _compile(graph, tree)
+            function.compile(signature)
+            if is_ours:
+                machine_code.remember(name, function)
+    return function
+
+
+def _homes(tree: object) -> Iterator[str]:
+    """The module of each part of the tree, which its ``repr`` leaves out."""
+    if is_dataclass(tree) and not isinstance(tree, type):
+        yield type(tree).__module__
+        tree = tuple(getattr(tree, field.name) for field in fields(tree))
+    if isinstance(tree, tuple):
+        for branch in tree:
+            yield from _homes(branch)
 
 
 def _compile[Tree](graph: Graph[Tree], tree: Tree) -> Any:

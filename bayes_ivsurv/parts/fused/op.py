@@ -2,8 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from hashlib import sha256
-from pathlib import Path
 from typing import Any, ClassVar
 
 import pytensor.tensor as pt
@@ -11,6 +9,7 @@ from pytensor.gradient import disconnected_type
 from pytensor.graph import Apply, Op
 
 from bayes_ivsurv.arrays import Tensor
+from bayes_ivsurv.parts.fused.fingerprint import fingerprint
 
 
 class Fused(Op):
@@ -51,9 +50,7 @@ def _register() -> None:
     """Tell PyTensor how to compile these. The import is slow, and cached code needs none."""
     from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
-    # A loop's machine code is cached inside the graph's, so the key must cover its source.
-    source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-
     @register_funcify_and_cache_key(Fused)
     def _as_numba(op: Fused, *_: Any, **__: Any) -> tuple[Any, str]:
-        return type(op).loop, sha256(source + type(op).__name__.encode()).hexdigest()
+        # A loop's machine code is cached inside the graph's, so the key must cover the loop.
+        return type(op).loop, fingerprint(type(op).loop)
