@@ -7,28 +7,29 @@ from typing import Any
 import numpy as np
 
 import bayes_ivsurv as biv
-from validation.checks import Case, Check, near, shown
+from validation.checks import Case, Check, near, unreproduced
 from validation.data import SINGLE
 from validation.modes import mode_equals
 from validation.sampling import mixes
 
 VISITS = "Visits(visit1, visit2, status=[status1, status2])"
-_NEARLY = "nearly reproduces; the small gap in the second visit's part is unexplained"
+_NEARLY = "near it; the small gap in the second visit's part is unexplained"
+_AT_THE_EDGE = "near it; the fit turns on how the smallest width is treated, which the paper omits"
 
-# Table 6 with three interior knots: the effect, its tolerance, and the effect on the width.
+# Table 6 with three interior knots: the effect, and the effect on the width.
 _TABLE_6 = {
-    ("frank", 0.0): (0.01289, 5e-6, 0.6993),
-    ("frank", 0.25): (0.00889, 5e-6, 0.6135),
-    ("frank", 0.5): (0.00587, 5e-6, 0.4594),
-    ("gumbel", 0.25): (0.00931, 3e-4, None),
-    ("gumbel", 0.5): (0.00568, 3e-4, None),
+    ("frank", 0.0): (0.01289, 0.6993),
+    ("frank", 0.25): (0.00889, 0.6135),
+    ("frank", 0.5): (0.00587, 0.4594),
+    ("gumbel", 0.25): (0.00931, 0.6232),
+    ("gumbel", 0.5): (0.00568, 0.4859),
 }
 
 
-def _table_6(family: str, tau: float) -> Iterator[Check]:
+def _sieve(family: str, tau: float) -> biv.InformativeCensoring:
     # The paper's lower knot is the smallest width, where Gumbel's copula has no density.
     widened = 1e-5 * (family == "gumbel")
-    model = biv.InformativeCensoring(
+    return biv.InformativeCensoring(
         *SINGLE["breast_cosmesis"](),
         family=family,
         tau=tau,
@@ -36,12 +37,30 @@ def _table_6(family: str, tau: float) -> Iterator[Check]:
         baseline=biv.Spline([12.25, 21, 34], degree=1, boundary=[0, 60]),
         width_baseline=biv.Spline([7, 12, 25], degree=1, boundary=[2 - widened, 50 + widened]),
     )
-    effect, tolerance, on_width = _TABLE_6[family, tau]
-    for label, ours in {"mle": model.frequentist(), "flat mode": model.mode(flat=True)}.items():
-        yield near(f"{label}, effect", ours.params["chemo"], effect, tolerance)
-        if on_width is not None:
-            yield near(f"{label}, on the width", ours.params["chemo[width]"], on_width, 1.5e-4)
-    yield from mode_equals(model)
+
+
+def _table_6(family: str, tau: float) -> Iterator[Check]:
+    model, (effect, on_width) = _sieve(family, tau), _TABLE_6[family, tau]
+    if family == "gumbel":
+        ours = model.frequentist().params
+        yield unreproduced(near("effect", ours["chemo"], effect, 5e-6), _AT_THE_EDGE)
+        yield unreproduced(
+            near("on the width", ours["chemo[width]"], on_width, 1.5e-4), _AT_THE_EDGE
+        )
+        return
+    for label, fit in {"mle": model.frequentist(), "flat mode": model.mode(flat=True)}.items():
+        yield near(f"{label}, effect", fit.params["chemo"], effect, 5e-6)
+        yield near(f"{label}, on the width", fit.params["chemo[width]"], on_width, 1.5e-4)
+
+
+def _gumbel_recomputed() -> Iterator[Check]:
+    for tau, effect in {0.25: 0.00933, 0.5: 0.00578}.items():
+        ours = _sieve("gumbel", tau).frequentist()
+        yield near(f"effect at tau {tau}", ours.params["chemo"], effect, 5e-6)
+
+
+def _sieve_mode(family: str, tau: float) -> Iterator[Check]:
+    return mode_equals(_sieve(family, tau))
 
 
 def _four_knots() -> Iterator[Check]:
@@ -89,21 +108,52 @@ def _visits_mode(common_effects: bool) -> Iterator[Check]:
     return _root_equals(_breast_visits(common_effects))
 
 
+def _breast_figures() -> dict[str, float]:
+    common, apart = _breast_visits().frequentist(), _breast_visits(False).frequentist()
+    return {
+        "alone": common.params["alone"],
+        "SE of alone": common.se["alone"],
+        "alone[visits]": common.params["alone[visits]"],
+        "SE of alone[visits]": common.se["alone[visits]"],
+        "alone[visits 1]": apart.params["alone[visits 1]"],
+        "alone[visits 2]": apart.params["alone[visits 2]"],
+        "alone, with those two": apart.params["alone"],
+    }
+
+
+def _breast_against(figures: dict[str, float], unmet: str = "") -> Iterator[Check]:
+    ours = _breast_figures()
+    for name, value in figures.items():
+        yield unreproduced(near(name, ours[name], value, 6e-5), unmet)
+
+
 def _table_2() -> Iterator[Check]:
-    ours = _breast_visits().frequentist()
-    # Recomputed from the printed equations, then as published.
-    figures = {"alone[visits]": (-0.4255, 0.1818, -0.4261), "alone": (-0.0166, 0.0067, -0.0164)}
-    for name, (value, error, published) in figures.items():
-        yield near(name, ours.params[name], value, 6e-5)
-        yield near(f"SE of {name}", ours.se[name], error, 6e-5)
-        yield shown(f"{name} as published", ours.params[name], published, _NEARLY)
-    reason = "does not reproduce: no variant gives both of the dissertation's SEs"
-    yield shown("SE of alone[visits] in Wang (2006)", ours.se["alone[visits]"], 0.1637, reason)
-    yield shown("SE of alone in Wang (2006)", ours.se["alone"], 0.0057, reason)
-    apart = _breast_visits(common_effects=False).frequentist().params
-    yield near("alone[visits 1]", apart["alone[visits 1]"], -0.0422, 6e-5)
-    yield shown("alone[visits 2]", apart["alone[visits 2]"], -0.6362, _NEARLY)
-    yield shown("alone, with those two", apart["alone"], -0.0149, _NEARLY)
+    yield from _breast_against({"SE of alone": 0.0067, "alone[visits 1]": -0.0422})
+    missed = {
+        "alone": -0.0164,
+        "alone[visits]": -0.4261,
+        "SE of alone[visits]": 0.1811,
+        "alone[visits 2]": -0.6362,
+        "alone, with those two": -0.0149,
+    }
+    yield from _breast_against(missed, _NEARLY)
+
+
+def _table_2_recomputed() -> Iterator[Check]:
+    return _breast_against(
+        {
+            "alone": -0.0166,
+            "alone[visits]": -0.4255,
+            "SE of alone[visits]": 0.1818,
+            "alone[visits 2]": -0.6352,
+            "alone, with those two": -0.0151,
+        }
+    )
+
+
+def _chapter_4() -> Iterator[Check]:
+    published = {"SE of alone": 0.0057, "SE of alone[visits]": 0.1637}
+    return _breast_against(published, "no variant gives both of the dissertation's SEs")
 
 
 def _rats() -> biv.VisitProcess:
@@ -144,6 +194,9 @@ def cases() -> Iterator[Case]:
     for family, tau in _TABLE_6:
         name = f"Zhao et al., Table 6, {family}, tau {tau}"
         yield Case(name, partial(_table_6, family, tau), "published", "informative")
+        yield Case(f"mode, {name}", partial(_sieve_mode, family, tau), "mode", "informative")
+    name = "Zhao et al., Table 6, gumbel, recomputed"
+    yield Case(name, _gumbel_recomputed, "recomputed", "informative")
     yield Case("Zhao et al., Table 6, four knots", _four_knots, "published", "informative")
     for family, tau in (("frank", -0.5), ("gumbel", 0.5), ("clayton", 0.25)):
         check = partial(_informative_mode, family, tau)
@@ -152,6 +205,10 @@ def cases() -> Iterator[Case]:
     yield Case("mode, informative, cox link, Weibull width", check, "mode", "informative")
     yield Case("default fit, informative", _informative_fit, "mixing", "informative")
     yield Case("Wang, Sun and Tong, Table 2", _table_2, "published", "visits")
+    yield Case(
+        "Wang, Sun and Tong, Table 2, recomputed", _table_2_recomputed, "recomputed", "visits"
+    )
+    yield Case("Wang (2006), ch. 4", _chapter_4, "published", "visits")
     for label, common in (("common", True), ("separate", False)):
         yield Case(
             f"mode, visits, {label} effects", partial(_visits_mode, common), "mode", "visits"

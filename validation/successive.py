@@ -95,7 +95,7 @@ def cases() -> Iterator[Case]:
     yield case("mode, successive, Weibull, De Gruttola", check, "mode")
     yield case("lin_sun_ying against survivalREC", _lin_sun_ying, "reference")
     yield case("Wu (2007), Table 4-6", _table_4_6, "published")
-    yield case("Wu (2007), Table 4-3", _markov_variances, "published")
+    yield case("Wu's Markov design", _markov_variances, "behaviour")
     for dependence, (name, example) in product(
         ("markov", "semi-markov", "clayton"), examples.items()
     ):
