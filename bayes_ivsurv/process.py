@@ -63,7 +63,8 @@ def caught(*categories: type[Warning]) -> Iterator[list[str]]:
     finally:
         # Another thread may hold a copy of the filters, in which these now match nothing.
         listener.thread = None
-        for own in (filters, warnings.filters):
+        current: Any = warnings.filters
+        for own in (filters, current):
             for entry in entries:
                 with suppress(ValueError):
                     own.remove(entry)

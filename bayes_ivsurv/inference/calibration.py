@@ -5,47 +5,68 @@ information ``H J^-1 H``. It does if it is read at ``centre + C (x - centre)`` i
 (Chandler and Bate 2007; Ribatet, Cooley and Davison 2012). The prior is left as it is.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytensor.tensor as pt
 
-from bayes_ivsurv.arrays import Flags, Floats, Tensor
+from bayes_ivsurv.arrays import Floats, Tensor
 from bayes_ivsurv.errors import DataError
 from bayes_ivsurv.parts.parameters import Layout, Packing, Parameters
+from bayes_ivsurv.parts.windows import Windows
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """The linear map, which acts on the logarithms of the blocks that are ``logged``."""
+    """The linear map. It acts on the blocks that are ``logged`` through their ``windows``."""
 
     packing: Packing
     logged: tuple[str, ...]
+    windows: tuple[Windows, ...]
     centre: Tensor
     matrix: Tensor
 
     @classmethod
     def identity(cls, layout: Layout) -> "Calibration":
         """No correction."""
-        logged = tuple(block.name for block in layout.blocks if block.non_negative)
-        size = len(layout.start)
-        return cls(layout.packing, logged, np.zeros(size), np.eye(size))
+        logged = [block for block in layout.blocks if block.non_negative]
+        windows = tuple(Windows.of(block.runs or [1] * len(block.labels)) for block in logged)
+        size, names = len(layout.start), tuple(block.name for block in logged)
+        return cls(layout.packing, names, windows, np.zeros(size), np.eye(size))
+
+    @property
+    def _windows(self) -> dict[str, Windows]:
+        return dict(zip(self.logged, self.windows, strict=True))
+
+    def _linear(self, parameters: Parameters) -> list[Tensor]:
+        own = self._windows
+        return [
+            own[n].walk(parameters[n]) if n in own else parameters[n] for n in self.packing.names
+        ]
+
+    def _natural(self, linear: Tensor) -> dict[str, Tensor]:
+        own, blocks = self._windows, self.packing.split(linear)
+        return {n: own[n].shape(block) if n in own else block for n, block in blocks.items()}
 
     def apply(self, parameters: Parameters) -> dict[str, Tensor]:
         """The parameters at which the pseudo-likelihood is read."""
-        blocks = [
-            pt.log(parameters[n]) if n in self.logged else parameters[n] for n in self.packing.names
-        ]
-        moved = self.packing.split(
-            self.centre + self.matrix @ (pt.concatenate(blocks) - self.centre)
-        )
-        return {n: pt.exp(block) if n in self.logged else block for n, block in moved.items()}
+        linear = pt.concatenate(self._linear(parameters))
+        return self._natural(self.centre + self.matrix @ (linear - self.centre))
 
-    def applied_to(self, vectors: Floats, logged: Flags) -> Floats:
-        """The same for rows of numbers, in which the elements that are ``logged`` are marked."""
-        linear = np.log(vectors, where=logged, out=vectors.copy())
-        moved = self.centre + (linear - self.centre) @ self.matrix.T
-        return np.exp(moved, where=logged, out=moved)
+    def applied_to(self, vectors: Floats) -> Floats:
+        """The same for rows of numbers."""
+        linear = np.concatenate(self._linear(self.packing.split(vectors)), axis=-1)
+        moved = self._natural(self.centre + (linear - self.centre) @ self.matrix.T)
+        return np.concatenate(list(moved.values()), axis=-1)
+
+    def shrinking(self, centre: Floats, directions: Floats, factors: Floats) -> "Calibration":
+        """The map that divides a move from the centre along each column by its factor."""
+        frame, blocks = directions.copy(), self.packing.split(centre)
+        for name, windows in self._windows.items():
+            place = self.packing.place(name)
+            frame[place] = windows.walk_change(blocks[name], directions[place].T).T
+        matrix = np.linalg.solve(frame.T, (frame / factors).T).T
+        return replace(self, centre=np.concatenate(self._linear(blocks)), matrix=matrix)
 
 
 def calibrate(
@@ -76,8 +97,4 @@ def calibrate(
             "The posterior cannot be calibrated: too few independent subjects bear on one of the "
             "parameters to estimate its variance. Simplify the model."
         )
-    frame = square / np.where(layout.non_negative, centre, 1.0)[:, None] @ axes
-    matrix = np.linalg.solve(frame.T, (frame / np.sqrt(inflation)).T).T
-    linear = np.log(centre, where=layout.non_negative, out=centre.copy())
-    identity = Calibration.identity(layout)
-    return Calibration(identity.packing, identity.logged, linear, matrix)
+    return Calibration.identity(layout).shrinking(centre, square @ axes, np.sqrt(inflation))

@@ -156,7 +156,7 @@ class Program:
     def totals(self, vectors: Floats) -> Floats:
         """At each row, what the posterior adds to the log prior: weighted, and calibrated."""
         if self.calibration is not None:
-            vectors = self.calibration.applied_to(vectors, self.layout.non_negative)
+            vectors = self.calibration.applied_to(vectors)
         tree = self.collapsed or self.likelihood, self.layout.packing
         return compiled(_likelihood_graph, tree).output(vectors, 0)
 

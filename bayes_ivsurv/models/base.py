@@ -39,7 +39,7 @@ from bayes_ivsurv.results.analysis import (
     Request,
     Watched,
 )
-from bayes_ivsurv.results.disagreement import disagreement
+from bayes_ivsurv.results.disagreement import disagreement, rounding_notes
 from bayes_ivsurv.results.fit import Fit
 from bayes_ivsurv.results.quantities import QUANTITIES
 from bayes_ivsurv.results.sweep import Sweep
@@ -436,9 +436,12 @@ class Model(ABC):
         draws = {str(name): own.to_numpy() for name, own in trace["posterior"].data_vars.items()}
         vectors = np.concatenate(self.layout.join(draws))
         for watched in self.watched()[0]:
-            found = disagreement(watched, vectors)
-            if found.matters:
-                yield found.note(watched.response.name * (len(self.outcomes) > 1))
+            name = watched.response.name * (len(self.outcomes) > 1)
+            # Ties that are too heavy would cause a disagreement, and have their own remedy.
+            rounded = rounding_notes(watched, name)
+            yield from rounded
+            if not rounded and (found := disagreement(watched, vectors)).matters:
+                yield found.note(name)
 
     def _led_by_prior(self, draws: Floats) -> list[str]:
         """A note for each coefficient whose posterior says more of the prior than of the data."""

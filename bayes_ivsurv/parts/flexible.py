@@ -22,9 +22,9 @@ from bayes_ivsurv.parts.smoothing import (
     Directions,
     MedianRange,
     SmoothingPrior,
-    Windows,
     directions,
 )
+from bayes_ivsurv.parts.windows import Windows
 
 _CRUDE_SWEEPS = 20
 
@@ -71,10 +71,9 @@ class FlexibleBaseline:
 
         sizes = [len(basis.widths) for basis in self._bases]
         self._owner = np.repeat(np.arange(len(grids)), sizes)
-        runs = [grid.windows if isinstance(grid, Knots) else () for grid in grids]
-        self._windows = Windows.of(
-            [run for own, size in zip(runs, sizes, strict=True) for run in own or [1] * size]
-        )
+        windows = [grid.windows if isinstance(grid, Knots) else () for grid in grids]
+        runs = tuple(n for own, size in zip(windows, sizes, strict=True) for n in own or [1] * size)
+        self._windows = Windows.of(runs)
         labels = tuple(
             f"{stratum}, {number}" if stratum else str(number)
             for stratum, size in zip(sample.strata, sizes, strict=True)
@@ -83,7 +82,7 @@ class FlexibleBaseline:
         self.widths = np.concatenate([basis.widths for basis in self._bases])
         start = rates[self._owner] * self.widths
         unit = 1 / np.array(sizes, dtype=float)[self._owner]
-        self.blocks = (Block(WEIGHTS, "basis", labels, start, unit, non_negative=True),)
+        self.blocks = (Block(WEIGHTS, "basis", labels, start, unit, non_negative=True, runs=runs),)
         components = sum(len(part.precision) for part in self._directions)
         self.coords: Mapping[str, tuple[str, ...]] = {
             "stratum": sample.strata,

@@ -84,7 +84,8 @@ class Margin:
         self.sample, self.link, self._centre = sample, link, sample.centre
         members = [sample.stratum == at for at in range(len(sample.strata))]
         self._groups = [(sample.response.take(rows), sample.weights[rows]) for rows in members]
-        self._rates = np.array([pilot(*group).rate for group in self._groups])
+        self._pictures = [pilot(*group) for group in self._groups]
+        self._rates = np.array([picture.rate for picture in self._pictures])
         self.origin: Floats = np.zeros(len(members))
         self.baseline = self._place(baseline, from_zero)
         self.origin = self.step_ends(self.origin, np.arange(len(members)))[1]
@@ -173,6 +174,16 @@ class Margin:
         strata = np.unique(stratum)
         last = np.array([self._groups[at][0].last_time for at in strata])
         return float(np.maximum(last, self.step_ends(last, strata)[1]).min())
+
+    def unseen_stretches(self, stratum: Integers) -> set[tuple[float, float]]:
+        """Those in which nobody was seen, though over a tenth of a stratum had the event."""
+        found = set()
+        for at in np.unique(stratum):
+            (response, weights), picture = self._groups[at], self._pictures[at]
+            if not response.exact.any():
+                cells = np.flatnonzero(picture.events > weights.sum() / 10)
+                found |= {(float(picture.edges[c]), float(picture.edges[c + 1])) for c in cells}
+        return found
 
     def first_entry(self, stratum: Integers) -> float:
         """The time from which all of these strata were followed."""

@@ -22,6 +22,7 @@ class Block:
         start: A crude estimate.
         unit: A change that matters, for each element.
         non_negative: Whether it is bounded below by 0, which it may reach without a prior.
+        runs: For a baseline's weights, the sizes of their ``Windows``.
     """
 
     name: str
@@ -30,6 +31,7 @@ class Block:
     start: Floats
     unit: Floats
     non_negative: bool = False
+    runs: tuple[int, ...] = ()
 
     def prefixed(self, prefix: str) -> "Block":
         """The block as one of several margins' in a model."""

@@ -9,7 +9,7 @@ from bayes_ivsurv.data.pilot import pilot
 from bayes_ivsurv.data.response import Response
 from bayes_ivsurv.data.tally import Tally, nearest
 from bayes_ivsurv.parts.basis import MSplines
-from bayes_ivsurv.parts.trial_fit import TrialFit
+from bayes_ivsurv.parts.trial_fit import MOST_SLACK, TrialFit
 
 USUAL_DEGREE = 3
 
@@ -18,7 +18,7 @@ _LEAST_EVENTS, _ROUNDS, _MOST_SPANS = 8, 8, 60
 _TOLERANCE = 0.4
 # The bends up to which a spline mixes well, with visits on a schedule and without.
 _MOST_BEND = {True: 2.5, False: 12.0}
-_MOST_VISITS, _WINDOWS, _PIECES = 60, 24, 4
+_MOST_VISITS, _WINDOWS, _PIECES, _GAP_SLACK = 60, 24, 4, 3.0
 
 
 def default_knots(
@@ -107,6 +107,10 @@ def _in_pieces(edges: Floats, slack: Floats) -> Knots:
     breaks = np.append(np.interp(places, np.arange(len(edges)), edges), edges[-1])
     if len(slack):
         slack = np.sqrt(np.interp(places[1:], np.arange(1, len(widths)), slack**2))
+        # A long gap between visits has few steps, and as much room for change as any other time.
+        strides = (breaks[2:] - breaks[:-2]) / 2
+        slack *= np.sqrt(np.maximum(strides / np.median(strides) / 2, 1)).clip(max=_GAP_SLACK)
+        slack = slack.clip(max=MOST_SLACK)
     return Knots(tuple(breaks.tolist()), 0, _if_any(slack), tuple(sizes.tolist()))
 
 

@@ -18,6 +18,7 @@ import pytensor.tensor as pt
 from bayes_ivsurv.arrays import Floats, Tensor
 from bayes_ivsurv.parts.prior_choice import PriorVector
 from bayes_ivsurv.parts.priors import Gamma
+from bayes_ivsurv.parts.windows import Windows
 
 WEIGHTS = "baseline_weights"
 SMOOTHING = Gamma(6, 4)
@@ -99,47 +100,6 @@ def _steepness(trend: Floats, log_hazard: Floats) -> float:
         return 2.0
     slope, reach = float(log_hazard @ trend / (trend @ trend)), float(np.ptp(trend))
     return float(np.ceil(max(2, 2 * abs(slope), 3 / max(reach, 1e-3))))
-
-
-@dataclass(frozen=True)
-class Windows:
-    """Runs of pieces whose mean hazard is set by the mean of the walk over them.
-
-    Visits fix the hazard's total between them, and say nothing of its shape. With the total's
-    logarithm linear in the walk, the sampler has no curved ridge to follow, however large the
-    counts. A function that is in no run is a window of its own, and is left as it is.
-
-    Attributes:
-        window: Each function's window.
-        sizes: Each window's number of functions.
-    """
-
-    window: Tensor
-    sizes: Tensor
-
-    @classmethod
-    def of(cls, sizes: Sequence[int]) -> "Windows":
-        """Runs of these lengths, end to end."""
-        return cls(np.repeat(np.arange(len(sizes)), sizes), np.array(sizes, dtype=float))
-
-    def shape(self, walk: Tensor) -> Tensor:
-        """The hazard at each function, up to a factor."""
-
-        def mean(values: Tensor) -> Tensor:
-            return (pt.zeros_like(self.sizes)[self.window].inc(values) / self.sizes)[self.window]
-
-        level = mean(walk)
-        within = pt.exp(walk - level)
-        return pt.exp(level) * within / mean(within)
-
-    def walk(self, shape: Floats) -> Floats:
-        """The inverse of that, along the last axis."""
-        starts = np.flatnonzero(np.diff(self.window, prepend=-1))
-
-        def mean(values: Floats) -> Floats:
-            return (np.add.reduceat(values, starts, axis=-1) / self.sizes)[..., self.window]
-
-        return np.log(shape) - mean(np.log(shape)) + np.log(mean(shape))
 
 
 @dataclass(frozen=True)

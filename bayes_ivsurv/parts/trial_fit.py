@@ -14,7 +14,7 @@ from bayes_ivsurv.parts.smoothing import SMOOTHING, step_size
 _GENTLE, _TREND = 0.5, 5.0
 # In standard deviations: the strain at which a step starts to give, and that at which it stops.
 _GIVES, _RESTS = 2.0, 1.4
-_GROWTH, _MOST_SLACK = 1.4, 12.0
+_GROWTH, MOST_SLACK = 1.4, 12.0
 _ROUNDS, _NEWTON_STEPS, _CLOSE = 12, 40, 0.02
 
 
@@ -49,7 +49,7 @@ class TrialFit:
         for _ in range(_ROUNDS):
             strain = self._strain()
             giving |= strain > _GIVES
-            loosened = giving & (strain > _RESTS) & (self.slack * _GROWTH < _MOST_SLACK)
+            loosened = giving & (strain > _RESTS) & (self.slack * _GROWTH < MOST_SLACK)
             if not loosened.any():
                 break
             self.slack[loosened] *= _GROWTH

@@ -95,11 +95,33 @@ def disagreement(watched: Watched, vectors: Floats) -> Disagreement:
     return Disagreement(p_value, float(ends[worst + 1]), float(gaps[worst]))
 
 
+def rounding_notes(watched: Watched, name: str) -> tuple[str, ...]:
+    """A note if exact times lie on so coarse a grid that no smooth curve can follow the estimate.
+
+    The estimate falls by a whole tie at each time, and a smooth curve passes through the middle.
+    """
+    exact = watched.response.exact
+    times, place = np.unique(watched.response.left[exact], return_inverse=True)
+    if len(times) < 3 or watched.origin is not None:
+        return ()
+    events, gap = np.bincount(place, watched.weights[exact]), np.diff(times).min()
+    on_grid = np.isclose(np.diff(times), gap, rtol=1e-6, atol=0).mean() > 0.5
+    if not (on_grid and (events / 2 > 2 * np.sqrt(events.cumsum())).any()):
+        return ()
+    return (
+        f"The exact times{f' of {name}' * bool(name)} are heavily tied, in steps of {gap:.4g}. If "
+        "they were rounded up or down, the fitted curves are half a step out, which is more than "
+        f"their bands allow. Give each event its interval, such as (t - {gap:.4g}, t], or use "
+        "baseline='step'.",
+    )
+
+
 def _some_rows(watched: Watched) -> tuple[Integers, Floats]:
-    """A fixed sample of the rows if they are many, with weights that count a cluster once."""
+    """A fixed sample of the rows if they are many, with weights that count a cluster about once."""
     rows, weights = np.arange(len(watched.weights)), watched.weights
     if watched.cluster is not None:
-        weights = weights / np.bincount(watched.cluster)[watched.cluster]
+        # One divisor serves all, since a cluster's number of rows may depend on its outcome.
+        weights = weights / np.bincount(watched.cluster)[watched.cluster].mean()
     if len(rows) > _MOST_ROWS:
         rows = np.sort(np.random.default_rng(0).choice(rows, _MOST_ROWS, replace=False))
     return rows, weights[rows]

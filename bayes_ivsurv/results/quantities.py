@@ -179,6 +179,8 @@ def margin_prediction(request: Request, curves: Curves, rows: pd.Index) -> Predi
         notes += coarse_step_notes(curves.margin, curves.vectors)
         if request.quantity in ("rmst", "quantile") or not np.isin(times, law.breaks).all():
             notes += placement_notes(curves.margin)
+    else:
+        notes += _between_visits(curves, request.quantity, prediction, np.ravel(times))
     notes += refuse_negative_hazards(prediction.values, negative, rows)
     return replace(prediction, notes=notes, start=start)
 
@@ -234,6 +236,25 @@ def _range_notes(curves: Curves, law: Law, latest: float, asked: float) -> tuple
         if law.is_discrete:
             warn(notes[-1])
     return tuple(notes)
+
+
+def _between_visits(
+    curves: Curves, quantity: str, prediction: Prediction, times: Floats
+) -> tuple[str, ...]:
+    """A note if the quantity depends on when events fell within a stretch that nobody saw."""
+    if quantity == "quantile":
+        times = np.median(prediction.values, axis=0).ravel()
+    stretches = [
+        f"({start:g}, {end:g})"
+        for start, end in sorted(curves.margin.unseen_stretches(curves.stratum))
+        if ((times > start) & ((times < end) | (quantity == "rmst"))).any()
+    ]
+    if not stretches:
+        return ()
+    return (
+        f"Nobody was seen within {', '.join(stretches)}, though many had the event there. Between "
+        "those visits the curve and its band rest on the baseline and its prior, not on the data.",
+    )
 
 
 def refuse_negative_hazards(values: Floats, share: Floats, rows: pd.Index) -> tuple[str, ...]:

@@ -10,7 +10,7 @@ from scipy import stats
 import bayes_ivsurv as biv
 from bayes_ivsurv.data.validation import make_response
 from bayes_ivsurv.parts.refinement import default_knots
-from bayes_ivsurv.parts.smoothing import Windows
+from bayes_ivsurv.parts.windows import Windows
 from bayes_ivsurv.results.disagreement import disagreement
 
 SAVED = Path(__file__).parents[1] / "saved"
@@ -59,7 +59,7 @@ def test_bands_widen_between_visits_and_the_pieces_are_saved(tmp_path):
 
 def test_the_walk_is_recovered_from_the_pieces_and_sets_each_windows_mean():
     windows, walk = Windows.of([3, 1, 2]), np.array([0.0, 1, 5, -2, 3, 4])
-    shape = windows.shape(walk).eval()
+    shape = windows.shape(walk)
     assert [shape[:3].mean(), shape[3], shape[4:].mean()] == pytest.approx(np.exp([2, -2, 3.5]))
     assert windows.walk(shape) == pytest.approx(walk)
 
@@ -176,3 +176,45 @@ def test_fits_with_earlier_defaults_say_so_and_keep_their_knots():
     with pytest.warns(biv.DataWarning, match="earlier default priors"):
         biv.load(SAVED / "corrected/rare_events.nc")
     assert not biv.load(SAVED / "format1_cox_weibull_strata.nc").notes
+
+
+@pytest.mark.filterwarnings("ignore::bayes_ivsurv.ConvergenceWarning")
+def test_calibration_keeps_the_pieces_totals_and_widens_their_bands():
+    truth = TRUTHS["one bad year"]
+    table = life_table(truth, 2000).assign(id=range(11))
+    # Four copies of each subject say what one does, so the bands must be the binomial's.
+    model = biv.MarginalCox(
+        "Interval(l, r) ~ 1", table.loc[table.index.repeat(4)], cluster="id", weights="n"
+    )
+    assert model.margin.baseline.definition[0].windows
+    band = model.fit(seed=1, draws=500, chains=2, progress=False).predict("survival", times=[6, 9])
+    own = truth[[5, 8]]
+    assert band["estimate"].tolist() == pytest.approx(own, abs=0.004)
+    widths = 3.92 * np.sqrt(own * (1 - own) / 2000)
+    assert (band["upper"] - band["lower"]).tolist() == pytest.approx(widths, rel=0.15)
+
+
+@pytest.mark.filterwarnings("ignore::bayes_ivsurv.ConvergenceWarning")
+def test_a_clusters_start_stop_rows_raise_no_false_alarm():
+    times = np.random.default_rng(1).exponential(3, 400)
+    rows = [
+        (i, k, min(k + 1, t), t <= k + 1) for i, t in enumerate(times) for k in range(int(t) + 1)
+    ]
+    data = pd.DataFrame(rows, columns=["id", "a", "b", "e"])
+    assert not short(biv.MarginalCox("Surv(a, b, e) ~ 1", data, cluster="id")).notes
+
+
+@pytest.mark.filterwarnings("ignore::bayes_ivsurv.ConvergenceWarning")
+def test_a_prediction_between_visits_says_what_it_rests_on():
+    fit = short(biv.Cox("Interval(l, r) ~ 1", life_table(TRUTHS["one bad year"], 400), weights="n"))
+    assert not fit.predict("survival", times=[2.5, 5, 6]).attrs["notes"]
+    for asked in (fit.predict("survival", times=5.5), fit.predict("quantile"), fit.predict("rmst")):
+        assert "Nobody was seen within (5, 6)" in asked.attrs["notes"][0]
+
+
+@pytest.mark.filterwarnings("ignore::bayes_ivsurv.ConvergenceWarning")
+def test_exact_times_on_a_coarse_grid_are_warned_of_and_on_a_fine_one_are_not():
+    times = np.random.default_rng(1).exponential(8, 500)
+    with pytest.warns(biv.DataWarning, match="heavily tied, in steps of 1"):
+        short(biv.Cox("Surv(t) ~ 1", {"t": np.ceil(times)}))
+    assert not short(biv.Cox("Surv(t) ~ 1", {"t": np.ceil(30 * times)})).notes
