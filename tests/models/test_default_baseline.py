@@ -179,16 +179,17 @@ def test_fits_with_earlier_defaults_say_so_and_keep_their_knots():
 
 
 @pytest.mark.filterwarnings("ignore::bayes_ivsurv.ConvergenceWarning")
-def test_calibration_keeps_the_pieces_totals_and_widens_their_bands():
-    truth = TRUTHS["one bad year"]
-    table = life_table(truth, 2000).assign(id=range(11))
+@pytest.mark.parametrize(("name", "in_pieces"), [("plateau", True), ("one bad year", False)])
+def test_calibration_keeps_the_totals_between_visits_and_widens_their_bands(name, in_pieces):
+    truth = TRUTHS[name]
+    table = life_table(truth, 2000).assign(id=range(11)).query("n > 0")
     # Four copies of each subject say what one does, so the bands must be the binomial's.
     model = biv.MarginalCox(
         "Interval(l, r) ~ 1", table.loc[table.index.repeat(4)], cluster="id", weights="n"
     )
-    assert model.margin.baseline.definition[0].windows
-    band = model.fit(seed=1, draws=500, chains=2, progress=False).predict("survival", times=[6, 9])
-    own = truth[[5, 8]]
+    assert bool(model.margin.baseline.definition[0].windows) == in_pieces
+    band = model.fit(seed=1, draws=500, chains=2, progress=False).predict("survival", times=[2, 6])
+    own = truth[[1, 5]]
     assert band["estimate"].tolist() == pytest.approx(own, abs=0.004)
     widths = 3.92 * np.sqrt(own * (1 - own) / 2000)
     assert (band["upper"] - band["lower"]).tolist() == pytest.approx(widths, rel=0.15)
