@@ -448,10 +448,12 @@ class Model(ABC):
         priors, notes = {chosen.name: chosen for chosen in self.priors}, []
         names = [name for block in self._estimated for name in block.labels]
         means, spreads = draws.mean(axis=(0, 1)), draws.std(axis=(0, 1))
-        for name, mean, spread in zip(names, means, spreads, strict=True):
+        units = np.concatenate([block.unit for block in self._estimated])
+        for name, mean, spread, unit in zip(names, means, spreads, units, strict=True):
             sigma = vars(priors[name].prior)["sigma"] if name in priors else np.inf
             kept = spread / sigma
-            if kept > 0.2 and name in self.unbounded():
+            # Under a very wide prior, it is the baseline's that keeps the posterior finite.
+            if (kept > 0.2 or spread > unit) and name in self.unbounded():
                 notes.append(f"{_no_estimate(name)} Its posterior is finite, but led by the prior.")
             elif kept > 0.7 and priors[name].is_default:
                 notes.append(

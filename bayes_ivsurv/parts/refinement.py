@@ -16,8 +16,8 @@ USUAL_DEGREE = 3
 _LEAST_EVENTS, _ROUNDS, _MOST_SPANS = 8, 8, 60
 # In standard errors. A bias of this size costs a 95% band two points of its coverage.
 _TOLERANCE = 0.4
-# The bends up to which a spline mixes well, with visits on a schedule and without.
-_MOST_BEND = {True: 2.5, False: 12.0}
+# The bends up to which a spline mixes well: on a schedule, with slack and without; and off one.
+_ROUGH_BEND, _SMOOTH_BEND, _UNSCHEDULED_BEND = 1.5, 2.5, 12.0
 _MOST_VISITS, _WINDOWS, _PIECES, _GAP_SLACK = 60, 24, 4, 3.0
 
 
@@ -41,7 +41,8 @@ def default_knots(
         fit = _refined(MSplines(breaks, degree), tally)
         is_scheduled = len(tally.times) <= _MOST_VISITS + 1
         may_change = degree in (0, USUAL_DEGREE) and not (is_scheduled and tally.exact.any())
-        if not may_change or fit.bend() <= _MOST_BEND[is_scheduled]:
+        on_schedule = _ROUGH_BEND if (fit.slack > 1).any() else _SMOOTH_BEND
+        if not may_change or fit.bend() <= (on_schedule if is_scheduled else _UNSCHEDULED_BEND):
             return Knots(tuple(fit.basis.breaks.tolist()), degree, _if_any(fit.slack))
         visits = tally.times if is_scheduled else tally.visits(_WINDOWS)
         edges = np.union1d(boundary, visits[(visits > boundary[0]) & (visits < boundary[1])])

@@ -57,7 +57,7 @@ def every_kind_of_row(size):
     ("size", "terms", "keywords"),
     [
         (3000, "x + z", {"baseline": biv.Spline(knots=1)}),
-        (200, "x + z", {"strata": "g", "weights": "n"}),
+        (200, "x + z", {"baseline": biv.Spline(knots=6), "strata": "g", "weights": "n"}),
         (200, "1", {"baseline": "piecewise"}),
         (200, "x", {"baseline": biv.Spline(knots=[5, 8], degree=1, boundary=(1, 12))}),
         (200, "z", {"baseline": biv.Spline(degree=2), "strata": "g"}),

@@ -97,6 +97,7 @@ def test_the_mode_equals_its_twin_despite_a_discordant_pair(name, tau):
     assert ((mode.params - twin.params) / twin.se).abs().max() < 1e-3
 
 
+@pytest.mark.filterwarnings("ignore:This baseline was fitted with earlier")
 def test_only_a_saved_fit_that_was_cut_short_says_so(request):
     folder = request.config.rootpath / "tests/saved"
     with pytest.warns(biv.DataWarning, match="very strong dependence"):

@@ -7,7 +7,10 @@ import bayes_ivsurv as biv
 from bayes_ivsurv.data.validation import make_response
 from bayes_ivsurv.results.visit_pattern import VisitPattern
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayes_ivsurv.ConvergenceWarning")
+# Wrong models are fitted on purpose, and ``fit`` sees that some of them are.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::bayes_ivsurv.ConvergenceWarning", "ignore:.*disagrees with Turnbull"
+)
 
 
 def quick(model):
