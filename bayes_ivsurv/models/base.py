@@ -435,7 +435,8 @@ class Model(ABC):
         """A note for each event time whose fitted curve the data contradict."""
         draws = {str(name): own.to_numpy() for name, own in trace["posterior"].data_vars.items()}
         vectors = np.concatenate(self.layout.join(draws))
-        for watched in self.watched()[0]:
+        # A second gap's curve rests on the dependence too, which is for ``check`` to judge.
+        for watched in (own for own in self.watched()[0] if own.origin is None):
             name = watched.response.name * (len(self.outcomes) > 1)
             # Ties that are too heavy would cause a disagreement, and have their own remedy.
             rounded = rounding_notes(watched, name)

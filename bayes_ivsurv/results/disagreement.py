@@ -102,7 +102,7 @@ def rounding_notes(watched: Watched, name: str) -> tuple[str, ...]:
     """
     exact = watched.response.exact
     times, place = np.unique(watched.response.left[exact], return_inverse=True)
-    if len(times) < 3 or watched.origin is not None:
+    if len(times) < 3:
         return ()
     events, gap = np.bincount(place, watched.weights[exact]), np.diff(times).min()
     on_grid = np.isclose(np.diff(times), gap, rtol=1e-6, atol=0).mean() > 0.5

@@ -187,7 +187,8 @@ def test_times_in_whole_units_are_not_held_against_the_dependence():
     model = biv.SuccessiveEvents(
         "Surv(time1) + Surv(time2) ~ 1", data, gaps=True, dependence="semi-markov"
     )
-    fit = model.fit(seed=1, progress=False)
+    with pytest.warns(biv.DataWarning, match="heavily tied"):
+        fit = model.fit(seed=1, progress=False)
     assert model.own_tests(fit, 1)["p_value"].item() > 0.01
 
 
