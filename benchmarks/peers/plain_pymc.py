@@ -51,7 +51,7 @@ def main(kind: str, path: str, knots: str) -> None:
     x = (data["x"] - data["x"].mean()).to_numpy()
     with pm.Model():
         risk = pt.exp(pm.Normal("effect", 0, 2.5 / x.std()) * x)
-        pm.Gamma("smoothing", 3, 4)
+        pm.Gamma("smoothing", 6, 4)
         early, late, seen = hazards("1", data, breaks[0], risk)
         if kind == "cox":
             pm.Potential("likelihood", pt.log1mexp((early - late)[seen]).sum() - early.sum())
