@@ -18,7 +18,7 @@ from bayes_ivsurv.results.selection import Selection, Truncation, merged
 MOST_EXACT = 5000
 
 _CHUNK = 500_000
-_POOLS, _MOST_DOUBT = 150, 0.003
+_POOLS, _HALVINGS, _LITTLE_DOUBT, _MOST_DOUBT = 150, 3, 0.0002, 0.003
 _JUST_AFTER_ZERO = 1e-300
 
 
@@ -140,12 +140,19 @@ def _pooled(curves: "Curves", covariates: Floats, shares: Floats) -> "Curves":
     scale = margin.last_time(stratum) if margin.link.is_additive else 1.0
     draws, centred = vectors[:, : covariates.shape[1]] * scale, covariates - shares @ covariates
     mean = draws.mean(axis=0)
-    doubt = ((draws - mean) @ ((centred.T * shares) @ centred) * (draws - mean)).sum(axis=1).mean()
+    spread = (centred.T * shares) @ centred
+    doubt = ((draws - mean) @ spread * (draws - mean)).sum(axis=1).mean()
     if doubt > _MOST_DOUBT:
         return curves
     risk, even = centred @ mean, np.linspace(0, 1, _POOLS)
     edges = np.union1d(np.quantile(risk, even), risk.min() + even * np.ptp(risk))
     key = stratum * (len(edges) + 1) + np.searchsorted(edges, risk)
+    if doubt > _LITTLE_DOUBT:
+        # Halve each pool along the directions in which the draws would most reorder its rows.
+        strays = centred - np.outer(risk, spread @ mean) / (mean @ spread @ mean or 1)
+        strays = strays @ np.linalg.qr(draws - mean, mode="r").T
+        for axis in np.linalg.eigh((strays.T * shares) @ strays)[1].T[:0:-1][:_HALVINGS]:
+            key = 2 * key + (strays @ axis > 0)
     _, first, pool = np.unique(key, return_index=True, return_inverse=True)
     pooled, sums = np.bincount(pool, shares), np.zeros((len(first), covariates.shape[1]))
     np.add.at(sums, pool, covariates * shares[:, None])
