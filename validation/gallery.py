@@ -5,6 +5,8 @@ has the designs. The 95% band for survival is judged at nine times, which are th
 It must cover at least 90% of the time on average, and at least 80% at the worst of them. A band
 that ends within 0.002 of 0 or 1 is taken to reach it. On a smooth hazard with
 100 subjects, it may be at most 15% wider than with quantile knots alone, as release 0.1.0 had them.
+`validation/quantile_knots.json` has that release's figures, from the same seeds: 100 replicates, or
+30 at the largest size.
 At most 2% of the fits may warn.
 
 Each fit is one chain of 500 draws. On the first two replicates, the default four long chains must

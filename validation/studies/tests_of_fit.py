@@ -125,7 +125,9 @@ def _constant_effects() -> Iterator[Case]:
     for n, censoring in (100, "exact"), (100, "current-status"), *small:
         name = f"test of constant effects, {n} pairs, {censoring} censoring"
         tests = partial(_pairs, n, censoring)
-        yield _case(name.replace("exact", "no"), "marginal-cox", tests, 300, ("score", _has_size))
+        # Exact times show a sandwich's narrowness most, so that size is measured more closely.
+        sets = 1000 if (n, censoring) == (100, "exact") else 300
+        yield _case(name.replace("exact", "no"), "marginal-cox", tests, sets, ("score", _has_size))
 
 
 def followed_by_covariate(n: int, covariate: str, tau: float, seed: int) -> pd.DataFrame:
